@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from sorites.pipelines.classify import Classification, classify
     from sorites.pipelines.infer import Inference, infer
     from sorites.pipelines.result import Result
+    from sorites.pipelines.update import update
 
 __version__ = "0.1.0"
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "UsageError",
     "classify",
     "infer",
+    "update",
 ]
 
 # Imported on first use, so that Spark's workers and `sorites --help` load only what they need.
@@ -33,6 +35,7 @@ _MODULES = {
     "Result": "result",
     "classify": "classify",
     "infer": "infer",
+    "update": "update",
 }
 
 

@@ -1,10 +1,28 @@
 """Terms to dense ids and back, in this process."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 IRI, BLANK, LITERAL = 0, 1, 2
+_BATCH = 1 << 16
+
+
+def kinds_of(terms: pl.Series) -> NDArray[np.uint8]:
+    blank, literal = (terms.str.starts_with(mark).to_numpy() for mark in '_"')
+    kinds: NDArray[np.uint8] = (blank * BLANK + literal * LITERAL).astype(np.uint8)
+    return kinds
+
+
+def occurring(tables: Iterable[Iterable[NDArray[np.uint32]]], terms: int) -> NDArray[np.bool_]:
+    """For each id, whether the tables have it."""
+    found = np.zeros(terms, np.bool_)
+    for column in (column for table in tables for column in table):
+        for start in range(0, len(column), _BATCH):
+            found[column[start : start + _BATCH].astype(np.intp)] = True
+    return found
 
 
 class Dictionary:
@@ -33,19 +51,15 @@ class Dictionary:
 
     def kinds(self) -> NDArray[np.uint8]:
         """The kind of each term, by id."""
-        added = [self._kinds]
-        for ids in self._batches(len(self._kinds)):
-            terms = self.decode(ids)
-            blank, literal = (terms.str.starts_with(mark).to_numpy() for mark in '_"')
-            added.append((blank * BLANK + literal * LITERAL).astype(np.uint8))
-        if len(added) > 1:
-            self._kinds = np.concatenate(added)
+        if added := [kinds_of(self.decode(ids)) for ids in self._batches(len(self._kinds))]:
+            self._kinds = np.concatenate([self._kinds, *added])
         return self._kinds
 
-    def matching(self, pattern: str) -> NDArray[np.uint32]:
+    def matching(self, pattern: str, among: NDArray[np.uint32] | None = None) -> NDArray[np.uint32]:
         """The ids of the terms in which a regular expression finds a match."""
-        found = [ids[self.decode(ids).str.contains(pattern).to_numpy()] for ids in self._batches(0)]
+        batches = self._batches(0) if among is None else np.array_split(among, len(among) // _BATCH + 1)
+        found = [ids[self.decode(ids).str.contains(pattern).to_numpy()] for ids in batches]
         return np.concatenate([np.empty(0, np.uint32), *found])
 
-    def _batches(self, start: int, size: int = 1 << 16) -> list[NDArray[np.uint32]]:
-        return [np.arange(at, min(at + size, len(self)), dtype=np.uint32) for at in range(start, len(self), size)]
+    def _batches(self, start: int) -> list[NDArray[np.uint32]]:
+        return [np.arange(at, min(at + _BATCH, len(self)), dtype=np.uint32) for at in range(start, len(self), _BATCH)]

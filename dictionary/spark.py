@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import reduce
-from typing import Protocol
+from typing import Any, Protocol
 
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame
@@ -16,9 +16,17 @@ from sorites.dictionary.hashing import BLANK, HASH_BITS, IRI, LITERAL, hash_id, 
 SMALL_BYTES = 2 * 2**20
 _MOST_PARTS = 8
 _MOST_LISTED_IDS = 1000
+_FEW_TERMS = 200_000
+
+
+class Shuffles(Protocol):
+    def for_join(self, frame: DataFrame, keys: Sequence[str], rows: float) -> DataFrame: ...
 
 
 class Storage(Protocol):
+    @property
+    def shuffles(self) -> Shuffles: ...
+
     def keep(self, frame: DataFrame) -> DataFrame: ...
 
     def upload(self, table: pa.Table) -> DataFrame: ...
@@ -38,10 +46,10 @@ class SparkDictionary:
         self._bits = bits
         self._parts: list[DataFrame] = []
         # The terms that lost a collision, and the ids that they have instead.
-        self._moved: dict[str, int] = {}
+        self.moved: dict[str, int] = {}
         self._moved_frame: DataFrame | None = None
         self._asked_for: dict[str, int] = {}
-        self.count = 0
+        self.count = self.stored_count = 0
         self.text_bytes = 0
 
     @property
@@ -56,14 +64,39 @@ class SparkDictionary:
         kind = F.when(term.startswith('"'), LITERAL).when(term.startswith("_"), BLANK).otherwise(IRI)
         return F.xxhash64(term).bitwiseAND(F.lit(hash_mask(self._bits))).bitwiseOR(kind)
 
-    def start_with(self, terms: DataFrame, small: bool, including: Iterable[str] = ()) -> bool:
-        """Begin with distinct terms and their hashes, unless two have the same hash."""
-        if self._survey(terms.withColumn("taken", F.lit(False)), small):
+    @property
+    def added_terms(self) -> DataFrame | None:
+        """Those that have come since `open`."""
+        return union_of(self._parts[1:]) if self.count > self.stored_count else None
+
+    def open(self, terms: DataFrame, count: int, text_bytes: int, moved: Mapping[str, int]) -> None:
+        """Begin with the terms of a store."""
+        self._parts = [terms]
+        self.count = self.stored_count = count
+        self.text_bytes = text_bytes
+        self._move(moved)
+
+    def take_in(self, terms: DataFrame, small: bool, including: Iterable[str] = ()) -> bool:
+        """Offer distinct terms with their hashes. It says whether those hashes are their ids."""
+        if self._parts:
+            self._add(terms.select("term"), small, few=terms.count() <= _FEW_TERMS)
+        elif self._survey(terms.withColumn("taken", F.lit(False)), small):
             self.count = self.text_bytes = 0
             return False
-        self._parts = [terms]
-        self._asked_for = {term: hash_id(term, self._bits) for term in including}
-        return True
+        else:
+            self._parts = [terms]
+        self._asked_for |= {term: self._wish(term) for term in including}
+        return not self.moved
+
+    def state(self, files_of: Callable[[DataFrame], list[str]]) -> dict[str, Any]:
+        """What `restore` needs, for JSON."""
+        parts = [files for part in self._parts if (files := files_of(part))]
+        return {"parts": parts, "count": self.count, "text_bytes": self.text_bytes, "moved": self.moved}
+
+    def restore(self, state: Mapping[str, Any], terms_in: Callable[[list[str]], DataFrame]) -> None:
+        self._parts = list(map(terms_in, state["parts"]))
+        self.count, self.text_bytes = state["count"], state["text_bytes"]
+        self._move(state["moved"])
 
     def ids(self, terms: Sequence[str]) -> list[int]:
         """The ids of terms that are on the driver. It takes one job, and none for terms that were asked for before."""
@@ -92,12 +125,12 @@ class SparkDictionary:
             table = self._with_id(table, name, name)
         return table.select(*names)
 
-    def _add(self, terms: DataFrame, small: bool) -> None:
+    def _add(self, terms: DataFrame, small: bool, few: bool = False) -> None:
         claims = self._with_id(terms, "term", "id")
         owners = self.terms.withColumnRenamed("term", "owner")
         if self.is_small:
             owners = F.broadcast(owners)
-        elif small:
+        elif small or few:
             # Picking out the few entries that matter spares the dictionary a shuffle.
             owners = F.broadcast(owners.join(F.broadcast(claims.select("id")), "id", "left_semi"))
         new = claims.join(owners, "id", "left").where(~F.col("owner").eqNullSafe(F.col("term")))
@@ -135,12 +168,15 @@ class SparkDictionary:
         def taken(ids: Collection[int]) -> set[int]:
             return self._owners(ids, among).keys() | {term_id for term_id in ids if term_id in also_taken}
 
-        if lost:
-            self._moved.update(resolve_collisions(lost, taken, self._bits))
-            self._moved_frame = self._upload(self._moved).toDF("moved_id", "moved_term")
+        self._move(resolve_collisions(lost, taken, self._bits))
+
+    def _move(self, terms: Mapping[str, int]) -> None:
+        if terms:
+            self.moved.update(terms)
+            self._moved_frame = self._upload(self.moved).toDF("moved_id", "moved_term")
 
     def _wish(self, term: str) -> int:
-        return self._moved[term] if term in self._moved else hash_id(term, self._bits)
+        return self.moved[term] if term in self.moved else hash_id(term, self._bits)
 
     def _with_id(self, frame: DataFrame, term: str, name: str) -> DataFrame:
         if self._moved_frame is None:

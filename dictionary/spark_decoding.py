@@ -18,19 +18,21 @@ def decode(table: DataFrame, names: Sequence[str], dictionary: SparkDictionary, 
         lookups = {column: F.broadcast(dictionary.terms) for column in columns}
     else:
         table = storage.keep(table)
-        lookups = _lookups_by_size(table, dictionary)
+        lookups = _lookups_by_size(table, dictionary, storage)
     for column, terms in lookups.items():
         table = table.join(terms, F.col(column) == F.col("id")).drop(column, "id").withColumnRenamed("term", column)
     return table.select(*columns).toDF(*names)
 
 
-def _lookups_by_size(table: DataFrame, dictionary: SparkDictionary) -> dict[str, DataFrame]:
+def _lookups_by_size(table: DataFrame, dictionary: SparkDictionary, storage: Storage) -> dict[str, DataFrame]:
     """The terms to join each column with. Shuffled joins come first, while the rows are still narrow."""
-    (distinct,) = table.agg(*(F.approx_count_distinct(column).alias(column) for column in table.columns)).collect()
+    counts = (F.approx_count_distinct(column).alias(column) for column in table.columns)
+    (distinct,) = table.agg(F.count("*").alias("rows"), *counts).collect()
     bytes_per_term = 48 + dictionary.text_bytes / dictionary.count
     few = [column for column in table.columns if distinct[column] * bytes_per_term <= _BROADCAST_BYTES]
     # Spark judges by compressed size, and might broadcast all of a dictionary that compresses well.
-    lookups = {column: dictionary.terms.hint("merge") for column in table.columns if column not in few}
+    shuffled = storage.shuffles.for_join(dictionary.terms, ["id"], 2 * distinct["rows"]).hint("merge")
+    lookups = {column: shuffled for column in table.columns if column not in few}
     if few:
         used = table.select(F.explode(F.array(*few)).alias("id")).distinct()
         lookups |= dict.fromkeys(few, F.broadcast(dictionary.terms.join(F.broadcast(used), "id", "left_semi")))

@@ -9,13 +9,13 @@ import polars as pl
 _GENERATED = r"\A_:(?:[a-f][0-9a-f]{15,31}|anon[0-9]+)\z"
 
 
-def scopes(documents: Sequence[Hashable]) -> list[str]:
+def scopes(documents: Sequence[Hashable], as_one: bool = False) -> list[str]:
     """The prefix of the labels of each input. Inputs with equal keys are parts of one document.
 
     A document that is the only input keeps its labels.
     """
     positions = {key: position for position, key in enumerate(dict.fromkeys(documents))}
-    return [f"f{positions[key]}_" if len(positions) > 1 else "" for key in documents]
+    return [f"f{positions[key]}_" if len(positions) > 1 and not as_one else "" for key in documents]
 
 
 def scoped(terms: pl.DataFrame, scope: str) -> pl.DataFrame:

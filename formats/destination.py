@@ -37,12 +37,13 @@ def check_apart(path: str, inputs: Iterable[str], what: str = "output") -> None:
         raise OutputError(f"The {what} {relation} the input {source}. Name another place for it.", path)
 
 
-def check_replaceable(path: str, overwrite: bool, is_store: Callable[[str], bool]) -> None:
+def check_replaceable(path: str, overwrite: bool, is_store: Callable[[list[str]], bool]) -> None:
+    """`is_store` tells from a folder's entries whether it holds a store that may go."""
     with explained(path):
         target = Path(os.path.realpath(path))
         if target.is_dir():
             entries = os.listdir(target)
-            if not looks_like_parts(entries) and not is_store(str(target)):
+            if not looks_like_parts(entries) and not is_store(entries):
                 raise OutputError("This folder holds more than an earlier result, so it is never replaced.", path)
             if target in (Path.cwd(), *Path.cwd().parents):
                 raise OutputError("The output cannot take the place of the working directory.", path)
@@ -86,7 +87,9 @@ def explained(path: str) -> Iterator[None]:
         raise OutputError("The program that reads the output stopped before its end.") from None
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT) or "No space left" in str(error):
-            raise OutputError("The disk is full. Free some space, or write a compressed file.", path) from None
+            raise OutputError(
+                "The disk is full. Earlier results are unharmed. Free some space, or write elsewhere.", path
+            ) from None
         raise OutputError(f"Cannot write there: {error.strerror or error}.", path) from None
 
 

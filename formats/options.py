@@ -1,13 +1,20 @@
 """What a user can say about reading and writing, and what reading has to tell them afterwards."""
 
+from __future__ import annotations
+
 import io
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from sorites.errors import UsageError
 
+if TYPE_CHECKING:
+    from sorites.formats.rejects import Reject
+
 INPUT_FORMATS = ("ntriples", "nquads", "turtle", "trig", "rdfxml", "jsonld", "parquet", "functional", "owlxml", "obo")
 OUTPUT_FORMATS = ("ntriples", "nquads", "turtle", "parquet", "store")
+_EXAMPLES, _EXAMPLE_CHARACTERS = 100, 500
 
 
 @dataclass(frozen=True)
@@ -20,6 +27,8 @@ class ReadOptions:
     rejects: str | None = None
     # Classification has no use for labels and synonyms, and the readers of OWL syntaxes are faster without them.
     annotations: bool = True
+    # The files of a deletion all name the store's blank nodes, so their labels stay as they are.
+    one_document: bool = False
 
     def __post_init__(self) -> None:
         _check_choice("--on-error", self.on_error, ("fail", "skip"))
@@ -46,11 +55,21 @@ class WriteOptions:
 
 @dataclass
 class ReadNotes:
-    """`files` were read, `rejected` lines were skipped, and each of `messages` is for the user, once."""
+    """`files` were read, `rejected` lines were skipped, and each of `messages` is for the user, once.
+
+    `examples` are the first of those lines, for the report.
+    """
 
     files: list[str] = field(default_factory=list)
     rejected: int = 0
     messages: list[str] = field(default_factory=list)
+    examples: list[Reject] = field(default_factory=list)
+
+    def reject(self, line: Reject) -> None:
+        self.rejected += 1
+        if len(self.examples) < _EXAMPLES:
+            text = line.text[:_EXAMPLE_CHARACTERS].encode(errors="backslashreplace").decode()
+            self.examples.append(line._replace(text=text))
 
     def say(self, message: str) -> None:
         if message not in self.messages:

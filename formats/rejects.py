@@ -36,7 +36,7 @@ def as_options_say(options: ReadOptions, notes: ReadNotes, keep: Callable[[Rejec
     def reject(line: Reject) -> None:
         if options.on_error == "fail":
             raise line.error()
-        notes.rejected += 1
+        notes.reject(line)
         keep(line)
 
     return reject

@@ -26,10 +26,10 @@ def paths_among(sources: Sequence[Any]) -> list[str]:
     return [local_path(source) for source in sources if isinstance(source, str | os.PathLike)]
 
 
-def documents(sources: Sequence[Any], is_store: Callable[[str], bool]) -> list[Document]:
+def documents(sources: Sequence[Any], is_store: Callable[[str], bool], as_one: bool = False) -> list[Document]:
     files = list_files(paths_among(sources), is_store)
     objects = [source for source in sources if not isinstance(source, str | os.PathLike)]
-    prefixes = scopes([*map(document_of, files), *range(len(objects))])
+    prefixes = scopes([*map(document_of, files), *range(len(objects))], as_one)
     return list(map(Document, [*files, *objects], prefixes))
 
 

@@ -2,42 +2,28 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import os
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NoReturn
 
-import typer
+import click
 
 from sorites import __version__
 from sorites.errors import SoritesError, UsageError
 from sorites.jobs.commands import COMMANDS
-from sorites.jobs.plan import plan
 
-app = typer.Typer(
-    help="Compute all that follows from RDF and OWL files, in this process or on Spark.",
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+
+@click.group(
+    commands=list(COMMANDS), context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120}
 )
-for _command in (*COMMANDS, plan):
-    app.command()(_command)
-
-
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        print(f"sorites {__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _main_options(
-    version: bool = typer.Option(False, "--version", callback=_print_version, is_eager=True, help="Show the version."),
-) -> None:
-    pass
+@click.version_option(__version__, message="sorites %(version)s", help="Show the version.")
+def program() -> None:
+    """Compute all that follows from RDF and OWL files, in this process or on Spark."""
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -47,7 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     log = logging.getLogger("sorites")
     log.handlers, log.propagate = [handler], False
     try:
-        app(arguments, prog_name="sorites")
+        program.main(arguments, prog_name="sorites", windows_expand_args=False)
     except SystemExit as exit:
         if exit.code:
             raise
@@ -61,8 +47,15 @@ def _terminated(number: int, _: object) -> NoReturn:
 
 
 def run_as_program(command: Sequence[str] = ()) -> None:
-    # As an exception, a scheduler's SIGTERM lets work files and half-written output be removed.
-    signal.signal(signal.SIGTERM, _terminated)
+    # As an exception, a scheduler's SIGTERM lets half-written output be removed. Only the main thread may ask for it.
+    with suppress(ValueError):
+        signal.signal(signal.SIGTERM, _terminated)
     # NumPy's BLAS starts a thread for each core at import, and nothing here multiplies matrices.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    main([*command, *sys.argv[1:]])
+    # Imports make many objects and little garbage.
+    gc.set_threshold(200_000)
+    try:
+        main([*command, *sys.argv[1:]])
+    finally:
+        # Python would search them all for cycles once more as it ends.
+        gc.freeze()

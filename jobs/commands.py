@@ -1,51 +1,58 @@
 """The commands. Each imports its pipeline when it runs, so that --help is quick."""
 
 import re
-from typing import Annotated, Any
-
-import typer
+import sys
+from collections.abc import Sequence
+from typing import Any
 
 from sorites.errors import UsageError
-from sorites.jobs.flags import Facts, Header, Inputs, OptionalInputs, OptionalOutput, Output, Rules, with_flags
+from sorites.jobs.flags import FACTS, HEADER, RULES, STORE, command, flag, inputs, output
 
 INCONSISTENT = 3
 
+Flags = dict[str, Any]
+Names = Sequence[str]
 
-@with_flags("Reading", "Writing", "Results", "Spark", "Limits")
+
+@command(
+    inputs(required=False),
+    output(required=False),
+    RULES,
+    flag("--inferred-only", "Leave the input's triples out."),
+    flag("--same-as", "Write triples for all equal terms, or for one of them.", "expand|canonical", default="expand"),
+    FACTS,
+    HEADER,
+    flag("--export", "Write a relation as CSV, TSV or Parquet.", "NAME=PATH", multiple=True),
+    flag("--undefined", "Write the undefined triples, or a relation's.", "FILE|NAME=PATH", multiple=True),
+    groups="Reading Writing Results Spark Limits",
+)
 def infer(
-    inputs: OptionalInputs = None,
-    output: OptionalOutput = None,
-    rules: Rules = None,
-    inferred_only: Annotated[bool, typer.Option("--inferred-only", help="Leave the input's triples out.")] = False,
-    same_as: Annotated[
-        str, typer.Option(metavar="expand|canonical", help="Write triples for all equal terms, or for one of them.")
-    ] = "expand",
-    facts: Facts = None,
-    header: Header = None,
-    export: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=PATH", help="Write a relation as CSV, TSV or Parquet.")
-    ] = None,
-    undefined: Annotated[
-        list[str] | None, typer.Option(metavar="FILE|NAME=PATH", help="Write the undefined triples, or a relation's.")
-    ] = None,
-    *,
-    flags: dict[str, Any],
+    inputs: Names,
+    output: str | None,
+    rules: Names,
+    inferred_only: bool,
+    same_as: str,
+    facts: Names,
+    header: bool | None,
+    export: Names,
+    undefined: Names,
+    flags: Flags,
 ) -> None:
     """Write the closure of the inputs under the rules."""
     from sorites.jobs.job import Job, named_paths
     from sorites.pipelines.infer import Task
     from sorites.rules.loading import load_program
 
-    sources, exports = named_paths("--facts", facts or ()), named_paths("--export", export or ())
-    undefined_files = [value for value in undefined or () if not re.match(r"\w+=", value)]
-    undefined_exports = named_paths("--undefined", [value for value in undefined or () if value not in undefined_files])
+    sources, exports = named_paths("--facts", facts), named_paths("--export", export)
+    undefined_files = [value for value in undefined if not re.match(r"\w+=", value)]
+    undefined_exports = named_paths("--undefined", [value for value in undefined if value not in undefined_files])
     if output is None and not exports and not undefined:
         raise UsageError("there is nowhere to write the result. Give -o OUT.")
     if not inputs and not rules:
         raise UsageError("there is nothing to read. Name an INPUT.")
     task = Task(load_program(rules or ["rdfs"]), sources, header, inferred_only, same_as, bool(undefined))
     tables = [*exports.values(), *undefined_exports.values()]
-    job = Job(inputs or (), output, flags, [*sources.values(), *task.rule_files], [*tables, *undefined_files])
+    job = Job(inputs, output, flags, list(sources.values()), task.rule_files, [*tables, *undefined_files])
     job.run.wants_graphframes = task.plan.equality is not None
     with job.running() as run:
         for name in (*exports, *undefined_exports):
@@ -68,58 +75,72 @@ def infer(
         summary += (f"{result.report['relations'][name]['true']:,} rows of {name}" for name in exports)
         job.finish(result.report, ", ".join(summary) or f"{result.report['undefined']:,} facts undefined")
     if not result.report["consistent"]:
-        raise typer.Exit(INCONSISTENT)
+        sys.exit(INCONSISTENT)
 
 
-@with_flags("Reading", "Writing", "Results", "Spark", "Limits")
-def classify(
-    inputs: Inputs,
-    output: Output,
-    all_pairs: Annotated[
-        bool, typer.Option("--all", help="Write every subsumption, not only the direct ones.")
-    ] = False,
-    relations: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="PROPERTY", help="Also write A r B where A is a subclass of r some B. An IRI or an OBO id."
-        ),
-    ] = None,
-    *,
-    flags: dict[str, Any],
-) -> None:
+@command(
+    STORE,
+    flag("--add", "Triples to add to the store's input. Repeat it for more.", "INPUT", multiple=True),
+    flag("--delete", "Triples to take out of it, before any are added.", "INPUT", multiple=True),
+    groups="Reading Results Spark Limits",
+)
+def update(store: str, add: Names, delete: Names, flags: Flags) -> None:
+    """Change the input of a store that infer wrote, and bring its closure up to date."""
+    from sorites.jobs.job import Job
+    from sorites.pipelines.update import perform, require_changes
+
+    require_changes(add, delete)
+    job = Job([*add, *delete], store, flags)
+    with job.running(writes_anew=False) as run:
+        report = perform(run, store, add, delete)
+        change, counts = report["update"], report["triples"]
+        now = f"now {counts['input']:,} input and {counts['inferred']:,} inferred"
+        job.finish(report, f"{change['added']:,} triples added, {change['deleted']:,} deleted; {now}")
+    if not report["consistent"]:
+        sys.exit(INCONSISTENT)
+
+
+@command(
+    inputs(),
+    output(),
+    flag("--all all_pairs", "Write every subsumption, not only the direct ones."),
+    flag(
+        "--relations",
+        "Also write A r B where A is a subclass of r some B. An IRI or an OBO id.",
+        "PROPERTY",
+        multiple=True,
+    ),
+    groups="Reading Writing Results Spark Limits",
+)
+def classify(inputs: Names, output: str, all_pairs: bool, relations: Names, flags: Flags) -> None:
     """Write the class hierarchy of an OWL 2 EL ontology."""
     from sorites.jobs.job import Job
     from sorites.pipelines.classify import perform
 
     job = Job(inputs, output, flags)
     with job.running() as run:
-        result = perform(run, all=all_pairs, relations=relations or ())
+        result = perform(run, all=all_pairs, relations=relations)
         job.write(result)
         job.finish(result.report, f"{result.report['classes']:,} classes, {len(result):,} triples written")
     if not result.report["consistent"] or result.report["unsatisfiable"]["count"]:
-        raise typer.Exit(INCONSISTENT)
+        sys.exit(INCONSISTENT)
 
 
-@with_flags("Reading", "Results", "Spark")
-def compress(
-    inputs: Inputs,
-    output: Annotated[str, typer.Option("--output", "-o", metavar="STORE", help="The folder of the store.")],
-    *,
-    flags: dict[str, Any],
-) -> None:
+@command(
+    inputs(), flag("--output -o", "The folder of the store.", "STORE", required=True), groups="Reading Results Spark"
+)
+def compress(inputs: Names, output: str, flags: Flags) -> None:
     """Write the inputs as a store: a dictionary of terms, and the triples as integers."""
     _copy(inputs, output, flags | {"format": "store"})
 
 
-@with_flags("Writing", "Results", "Spark")
-def decompress(
-    store: Annotated[str, typer.Argument(metavar="STORE")], output: Output, *, flags: dict[str, Any]
-) -> None:
+@command(STORE, output(), groups="Writing Results Spark")
+def decompress(store: str, output: str, flags: Flags) -> None:
     """Write the triples of a store as RDF."""
     _copy([store], output, flags)
 
 
-def _copy(inputs: list[str], output: str, flags: dict[str, Any]) -> None:
+def _copy(inputs: Names, output: str, flags: Flags) -> None:
     from sorites.jobs.job import Job
     from sorites.pipelines.compression import read_only
 
@@ -130,21 +151,15 @@ def _copy(inputs: list[str], output: str, flags: dict[str, Any]) -> None:
         job.finish(result.report, f"{len(result):,} triples written")
 
 
-@with_flags("Reading", "Limits")
-def explain(
-    inputs: OptionalInputs = None,
-    triple: Annotated[
-        str | None,
-        typer.Option(metavar="'S P O'", help="A triple, or a fact name(term, ...). By default, the inconsistencies."),
-    ] = None,
-    rules: Annotated[
-        list[str] | None, typer.Option(metavar="NAME_OR_FILE", help="As for infer, or el for a classification.")
-    ] = None,
-    facts: Facts = None,
-    header: Header = None,
-    *,
-    flags: dict[str, Any],
-) -> None:
+@command(
+    inputs(required=False),
+    flag("--triple", "A triple, or a fact name(term, ...). By default, the inconsistencies.", "'S P O'"),
+    flag("--rules", "As for infer, or el for a classification.", "NAME_OR_FILE", multiple=True),
+    FACTS,
+    HEADER,
+    groups="Reading Limits",
+)
+def explain(inputs: Names, triple: str | None, rules: Names, facts: Names, header: bool | None, flags: Flags) -> None:
     """Print why a triple follows, or why the inputs are inconsistent."""
     from sorites.jobs.job import Job, named_paths
     from sorites.pipelines.classify_imports import find_imports
@@ -152,8 +167,8 @@ def explain(
     from sorites.pipelines.infer import Task
     from sorites.rules.loading import load_program
 
-    task = Task(load_program(rules or ["rdfs"]), named_paths("--facts", facts or ()), header)
-    with Job(inputs or (), None, flags | {"strategy": "local", "quiet": True}).running() as run:
+    task = Task(load_program(rules or ["rdfs"]), named_paths("--facts", facts), header)
+    with Job(inputs, None, flags | {"strategy": "local", "quiet": True}).running() as run:
         with run.phase("read"):
             if "el" in task.program.sources:
                 run.sources = find_imports(run.sources, run.options.reading).sources
@@ -161,4 +176,24 @@ def explain(
         print(explain(run, task.program, given, triple))
 
 
-COMMANDS = (infer, classify, compress, decompress, explain)
+@command(
+    RULES,
+    flag("--emit", "Write the rules, restricted so that they need no exchange.", "FILE"),
+    flag("--overwrite", "Replace an existing FILE."),
+)
+def plan(rules: Names, emit: str | None, overwrite: bool) -> None:
+    """Show how the rules will run on each strategy, and whether they need any exchange. Reads no data."""
+    from sorites.pipelines.plan import Explanation
+    from sorites.rules.loading import load_program
+
+    if emit in ("", "-") or "://" in (emit or ""):
+        raise UsageError("--emit takes the name of a file on this machine.")
+    explanation = Explanation(load_program(rules or ["rdfs"]))
+    if emit is not None:
+        explanation.emit(emit, overwrite)
+    print(explanation.text())
+    if emit is not None:
+        print(f"Rules written to {emit}", file=sys.stderr)
+
+
+COMMANDS = (infer, update, classify, compress, decompress, explain, plan)

@@ -2,96 +2,120 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable
-from functools import wraps
-from typing import Annotated, Any
+from typing import Any
 
-from typer import Argument, Option
+from click import Argument, Command, Context, HelpFormatter, Option, Parameter
 
 from sorites.formats.options import INPUT_FORMATS, OUTPUT_FORMATS
 
-_INPUT_HELP = "Files, folders, globs, URIs or stores. - is stdin."
-Inputs = Annotated[list[str], Argument(metavar="INPUT", help=_INPUT_HELP)]
-OptionalInputs = Annotated[list[str] | None, Argument(metavar="INPUT", help=_INPUT_HELP)]
-_OUTPUT_HELP = "One file if it has an RDF suffix (.nt, .nt.gz, .ttl), else a folder of parts. - is stdout."
-Output = Annotated[str, Option("--output", "-o", metavar="OUT", help=_OUTPUT_HELP)]
-OptionalOutput = Annotated[str | None, Option("--output", "-o", metavar="OUT", help=_OUTPUT_HELP)]
-Rules = Annotated[
-    list[str] | None,
-    Option(
-        metavar="NAME_OR_FILE",
-        help="rdfs (default), rdfs-full, owl-horst, owl-rl, owl-tautologies or a rule file. Repeat it to combine.",
-    ),
-]
-Facts = Annotated[list[str] | None, Option(metavar="NAME=PATH", help="Read a relation from CSV, TSV or Parquet.")]
-Header = Annotated[bool | None, Option("--header/--no-header", help="Whether CSV and TSV files have a header row.")]
+INPUT_HELP = "An INPUT is a file, folder, glob, URI or store, or - for standard input."
 
-# Name: (type, default, metavar, help), by the panel of --help that shows them.
-_GROUPS: dict[str, dict[str, tuple[Any, Any, str | None, str]]] = {
-    "Reading": {
-        "input_format": (str, None, "FORMAT", f"{', '.join(INPUT_FORMATS)}. By default, by suffix or content."),
-        "base": (str, None, "IRI", "Resolve relative IRIs against this."),
-        "encoding": (str, None, "NAME", "The encoding of input that is not UTF-8."),
-        "lenient": (bool, False, None, "Keep IRIs that are merely invalid."),
-        "on_error": (str, None, "fail|skip", "Stop at a bad line (default), or go on and keep it in the rejects file."),
-        "rejects": (str, None, "FILE", "Where skipped lines go. By default, OUT.rejects.tsv."),
-    },
-    "Writing": {
-        "format": (str, None, "FORMAT", f"{', '.join(OUTPUT_FORMATS)}. By default, by suffix or else ntriples."),
-        "output_graph": (str, None, "IRI", "Write quads in this graph."),
-    },
-    "Results": {
-        "overwrite": (bool, False, None, "Replace existing output."),
-        "report": (str, None, "FILE.json", "Write counts, rounds and times."),
-        "quiet": (bool, False, None, "Show no progress."),
-    },
-    "Spark": {
-        "strategy": (str, None, "NAME", "auto (default), local, cached-schema, partitioned or mapreduce."),
-        "routing": (str, None, "NAME", "For partitioned: replicate, key, rule or speeddate. By default, by the rules."),
-        "partitions": (int, None, "N", "For partitioned: how many. By default, one for each core or more."),
-        "master": (str, None, "URL", "The Spark master, or an sc:// URL for Spark Connect."),
-        "work_dir": (str, None, "PATH", "A folder for work files that the driver and all executors can reach."),
-        "broadcast_limit": (
-            int,
-            None,
-            "ROWS",
-            "The most rows to hold on the driver and broadcast. 1000000 by default.",
+
+def flag(name: str, help: str, metavar: str | None = None, kind: type = str, **more: Any) -> Option:
+    """With no `metavar`, a switch."""
+    if metavar is None:
+        return Option(name.split(), is_flag=True, help=help, **more)
+    return Option(name.split(), type=kind, metavar=metavar, help=help, **more)
+
+
+def inputs(required: bool = True) -> Argument:
+    return Argument(["inputs"], metavar="INPUT..." if required else "[INPUT]...", nargs=-1, required=required)
+
+
+def output(required: bool = True) -> Option:
+    text = "One file if it has an RDF suffix (.nt, .nt.gz, .ttl), else a folder of parts. - is standard output."
+    return flag("--output -o", text, "OUT", required=required)
+
+
+STORE = Argument(["store"], metavar="STORE")
+RULES = flag(
+    "--rules",
+    "rdfs (default), rdfs-full, owl-horst, owl-rl, owl-tautologies or a rule file. Repeat it to combine.",
+    "NAME_OR_FILE",
+    multiple=True,
+)
+FACTS = flag("--facts", "Read a relation from CSV, TSV or Parquet.", "NAME=PATH", multiple=True)
+HEADER = flag("--header/--no-header", "Whether CSV and TSV files have a header row.", default=None)
+
+# By the section of --help that shows them.
+_GROUPS = {
+    "Reading": [
+        flag("--input-format", f"{', '.join(INPUT_FORMATS)}. By default, by suffix or content.", "FORMAT"),
+        flag("--base", "Resolve relative IRIs against this.", "IRI"),
+        flag("--encoding", "The encoding of input that is not UTF-8.", "NAME"),
+        flag("--lenient", "Keep IRIs that are merely invalid."),
+        flag("--on-error", "Stop at a bad line (default), or go on and keep it in the rejects file.", "fail|skip"),
+        flag("--rejects", "Where skipped lines go. By default, OUT.rejects.tsv.", "FILE"),
+    ],
+    "Writing": [
+        flag("--format", f"{', '.join(OUTPUT_FORMATS)}. By default, by suffix or else ntriples.", "FORMAT"),
+        flag("--output-graph", "Write quads in this graph.", "IRI"),
+    ],
+    "Results": [
+        flag("--overwrite", "Replace existing output."),
+        flag("--report", "Write counts, rounds and times, as .json or as one .html page.", "FILE"),
+        flag("--quiet", "Show no progress."),
+    ],
+    "Spark": [
+        flag("--strategy", "auto (default), local, cached-schema, partitioned or mapreduce.", "NAME"),
+        flag("--routing", "For partitioned: replicate, key, rule or speeddate. By default, by the rules.", "NAME"),
+        flag("--partitions", "For partitioned: how many. By default, one for each core or more.", "N", int),
+        flag("--master", "The Spark master, or an sc:// URL for Spark Connect.", "URL"),
+        flag("--work-dir", "A folder for work files that the driver and all executors can reach.", "PATH"),
+        flag("--resume", "Go on from where a killed run of this command stopped, if there was one."),
+        flag(
+            "--broadcast-limit", "The most rows to hold on the driver and broadcast. 1000000 by default.", "ROWS", int
         ),
-    },
-    "Limits": {
-        "max_triples": (int, None, "N", "Fail once the closure has more facts than this."),
-        "max_rounds": (int, None, "N", "Stop after this many rounds, with a partial result if there is no negation."),
-        "time_limit": (float, None, "SECONDS", "Like --max-rounds, at the end of the first round after this time."),
-    },
+    ],
+    "Limits": [
+        flag("--max-triples", "Fail once the closure has more facts than this.", "N", int),
+        flag("--max-rounds", "Stop after this many rounds, with a partial result if there is no negation.", "N", int),
+        flag("--time-limit", "Like --max-rounds, at the end of the first round after this time.", "SECONDS", float),
+    ],
 }
 
 
-def with_flags(*groups: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Gives a command these groups of flags. Those that the user sets arrive in its `flags` parameter."""
-    shared = {name: (group, *flag) for group in groups for name, flag in _GROUPS[group].items()}
+def _configure(context: Context, _: Parameter, path: str | None) -> None:
+    if path is not None:
+        from sorites.jobs.config import defaults_from
 
-    def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        @wraps(command)
-        def wrapper(**values: Any) -> None:
-            given = {name: values.pop(name) for name in shared}
-            command(**values, flags={name: value for name, value in given.items() if value is not None})
+        context.default_map = defaults_from(path, context)
 
-        own = [p for p in inspect.signature(command, eval_str=True).parameters.values() if p.name != "flags"]
-        added = [
-            inspect.Parameter(
-                name,
-                inspect.Parameter.KEYWORD_ONLY,
-                default=default,
-                annotation=Annotated[
-                    kind | None,
-                    Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text, rich_help_panel=group),
-                ],
-            )
-            for name, (group, kind, default, metavar, text) in shared.items()
-        ]
-        wrapper.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
-        wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *added)}
-        return wrapper
+
+_CONFIG = flag(
+    "--config",
+    "Take options from this file. Those on the command line win.",
+    "FILE.toml",
+    is_eager=True,
+    expose_value=False,
+    callback=_configure,
+)
+
+
+class _Sectioned(Command):
+    def format_options(self, ctx: Context, formatter: HelpFormatter) -> None:
+        shared = [option for options in _GROUPS.values() for option in options]
+        options = self.get_params(ctx)
+        own = [option for option in options if isinstance(option, Option) and option not in shared]
+        for title, section in {"Options": own, **_GROUPS}.items():
+            if rows := [row for option in section if option in options and (row := option.get_help_record(ctx))]:
+                with formatter.section(title):
+                    formatter.write_dl(rows)
+
+
+def command(*own: Parameter, groups: str = "") -> Callable[[Callable[..., None]], Command]:
+    """A command with parameters of its own and some groups of flags. Those that the user sets arrive as `flags`."""
+    shared = [option for group in groups.split() for option in _GROUPS[group]]
+
+    def decorate(function: Callable[..., None]) -> Command:
+        def callback(**values: Any) -> None:
+            given = {option.name: values.pop(option.name or "") for option in shared}
+            flags = {name: value for name, value in given.items() if value is not None}
+            function(**values, **{"flags": flags} if shared else {})
+
+        reads = any(parameter.name in ("inputs", "add") for parameter in own)
+        text = f"{function.__doc__}\n\n{INPUT_HELP}" if reads else function.__doc__
+        return _Sectioned(function.__name__, callback=callback, params=[*own, _CONFIG, *shared], help=text)
 
     return decorate

@@ -13,20 +13,21 @@ from sorites.errors import OutputError, UsageError
 from sorites.formats.options import WriteOptions
 from sorites.pipelines.options import Options, RunOptions
 from sorites.pipelines.result import Result
-from sorites.pipelines.run import Run
+from sorites.pipelines.run import Resumption, Run
 
 _URI = re.compile(r"[a-zA-Z][a-zA-Z0-9+.-]+:/")
 
 
 class Job:
-    """`others` are files that are read but hold no triples, and `outputs` are all that is written beside `output`."""
+    """`tables` and `rule_files` are read beside the inputs, and `outputs` are written beside `output`."""
 
     def __init__(
         self,
         inputs: Sequence[str],
         output: str | None,
         flags: Mapping[str, Any],
-        others: Sequence[str] = (),
+        tables: Sequence[str] = (),
+        rule_files: Sequence[str] = (),
         outputs: Sequence[str] = (),
     ) -> None:
         self.output = output
@@ -37,23 +38,28 @@ class Job:
         options = {name: value for name, value in flags.items() if name in RunOptions.__annotations__}
         if options.get("on_error") == "skip" and output not in (None, "-") and not _URI.match(output):
             options.setdefault("rejects", f"{output.rstrip('/')}.rejects.tsv")
-        self.run = Run(
-            list(inputs), Options.of(cast(RunOptions, {**options, "progress": not flags.get("quiet")})), output, others
-        )
+        chosen = Options.of(cast(RunOptions, {**options, "progress": not flags.get("quiet")}))
+        self.run = Run(list(inputs), chosen, output, [*tables, *rule_files])
+        self.run.wants_graphframes = False
+        if results := [path for path in (output, *outputs) if path]:
+            self.run.resumption = Resumption(results[0], tables, flags.get("resume", False))
         self._side_files = [path for path in (*outputs, self.report_file) if path is not None]
         _require_distinct([path for path in (output, *self._side_files, options.get("rejects")) if path is not None])
 
     @contextmanager
-    def running(self) -> Iterator[Run]:
+    def running(self, writes_anew: bool = True) -> Iterator[Run]:
         """Refuses a bad output before any data is read. If the block fails, no new file of ours stays."""
         run = self.run
         new_files = [path for path in self._side_files if not os.path.lexists(path)]
         try:
             self._check_report()
-            if self.output is not None:
+            if self.output is not None and writes_anew:
                 run.data.check_output(self.output, self.writing, run.inputs)
+                if self.writing.format == "store" and not os.path.isfile(self.output):
+                    run.data.reserve_store(self.output)
             yield run
-        except BaseException:
+        except BaseException as error:
+            run.close(error)
             for path in new_files:
                 with suppress(OSError):
                     os.remove(path)
@@ -74,25 +80,33 @@ class Job:
             draft = f"{self.report_file}.{os.getpid()}.part"
             try:
                 os.makedirs(os.path.dirname(os.path.abspath(draft)), exist_ok=True)
-                with open(draft, "w", encoding="utf-8") as stream:
-                    stream.write(json.dumps(report, indent=2, ensure_ascii=False) + "\n")
+                with open(draft, "w", encoding="utf-8", errors="backslashreplace") as stream:
+                    stream.write(_report_text(report, self.report_file))
                 os.replace(draft, self.report_file)
             except OSError as error:
                 with suppress(OSError):
                     os.remove(draft)
                 raise OutputError(f"cannot write the report: {error.strerror}.", self.report_file) from None
-        self.run.monitor.progress.conclude(f"{summary}, in {sum(report['seconds'].values()):.1f} s")
+        self.run.monitor.progress.say(f"done: {summary}, in {sum(report['seconds'].values()):.1f} s")
 
     def _check_report(self) -> None:
         path = self.report_file
         if path is None:
             return
-        if _URI.match(path) or not path.lower().endswith(".json"):
-            raise UsageError(f"--report takes a .json file on this machine, not {path}.")
+        if _URI.match(path) or not path.lower().endswith((".json", ".html")):
+            raise UsageError(f"--report takes a .json or .html file on this machine, not {path}.")
         if any(os.path.realpath(source) == os.path.realpath(path) for source in self.run.inputs):
             raise OutputError("the report would replace an input. Choose another name.", path)
         if os.path.lexists(path) and not self.overwrite:
             raise OutputError("this exists already. Give --overwrite to replace it.", path)
+
+
+def _report_text(report: Mapping[str, Any], path: str) -> str:
+    if path.lower().endswith(".json"):
+        return json.dumps(report, indent=2, ensure_ascii=False) + "\n"
+    from sorites.pipelines.report_page import report_page
+
+    return report_page(report)
 
 
 def _require_distinct(paths: Sequence[str]) -> None:

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import TypeVar
 
 import numpy as np
 
-from sorites.kernel.layout import Column, Columns
+from sorites.kernel.layout import Column, Columns, distinct, layout_for
 from sorites.kernel.run import Run
 
 T = TypeVar("T")
 
 # A larger ratio means fewer runs to search and more merging.
 _SIZE_RATIO = 4
+_MOST_STRETCHES = 256
 
 
 def stored(row: Sequence[T]) -> tuple[T, ...]:
@@ -31,6 +33,18 @@ class Relation:
     @staticmethod
     def of(columns: Columns) -> Relation:
         return Relation((Run.of(stored(columns)),) if len(columns[0]) else ())
+
+    @staticmethod
+    def of_distinct(columns: Columns) -> Relation:
+        """Rows that came from `columns` of some relations are a few sorted stretches, which need no sorting."""
+        if not len(columns[0]):
+            return EMPTY
+        layout = layout_for(stored(columns))
+        keys = layout.pack(stored(columns))
+        starts = np.flatnonzero(keys[1:] <= keys[:-1]) + 1
+        if len(starts) > _MOST_STRETCHES:
+            return Relation((Run(distinct(keys), layout),))
+        return reduce(Relation.plus, (Relation((Run(part, layout),)) for part in np.split(keys, starts)))
 
     @staticmethod
     def merge(parts: Iterable[Relation]) -> Relation:
@@ -59,6 +73,9 @@ class Relation:
         while runs and len(runs[-1]) < _SIZE_RATIO * sum(map(len, tail)):
             tail.append(runs.pop())
         return Relation((*runs, Run.merge(tail)))
+
+    def beside(self, other: Relation) -> Relation:
+        return Relation(self.runs + other.runs)
 
     def minus(self, other: Relation) -> Relation:
         runs = []

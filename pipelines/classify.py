@@ -41,7 +41,7 @@ def perform(run: Run, *, all: bool = False, relations: str | Sequence[str] = ())
             imports = find_imports(run.sources, run.options.reading)
             run.inputs += [source for source in imports.sources if isinstance(source, str)]
             run.sources = imports.sources
-            triples = run.load(plan)
+            triples = run.read(plan)[TRIPLE]
         with run.phase("reason"):
             tables = Tables(run, run.evaluate(plan, {TRIPLE: triples}).true)
         with run.phase("collect"):

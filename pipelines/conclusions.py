@@ -22,6 +22,7 @@ class Conclusions:
         constants = sorted({term for pattern in omitted for term in pattern if not term.startswith("?")})
         self._omitted, self._ids = omitted, dict(zip(constants, run.data.ids(constants), strict=True))
         self._mapping = run.engine.empty
+        self._derived: Any = None
         if (groups := model.groups) is not None:
             if not groups.equality.merged:
                 groups.mapping = groups.new_groups(model.true)
@@ -45,7 +46,9 @@ class Conclusions:
         engine, groups = self.run.engine, self.model.groups
         closure = self.spelled_out(self.model.true.get(TRIPLE, engine.empty), 3)
         if not (self.canonical and groups and len(self._mapping)):
-            return given, self.writable(closure.minus(given))
+            derived = closure.minus(given)
+            self._derived = None if len(self._mapping) else derived
+            return given, self.writable(derived)
         current = engine.look_up(self._mapping, list(self._ids.values()))
         self._ids = {term: current[old] for term, old in self._ids.items()}
         # Equations within a group have become reflexive, and the mapping says what they said.
@@ -53,11 +56,18 @@ class Conclusions:
         mapping = groups.mapping_triples(self._mapping)
         return stated, self.writable(closure.minus(stated).plus(mapping))
 
+    def unwritten(self) -> Any:
+        """The model's triples beyond those of `triples`, or None where they are in other terms than the model's."""
+        return None if self._derived is None else self.run.engine.select(self._derived, _COLUMNS, _not(self._test()))
+
     def writable(self, triples: Any) -> Any:
+        return self.run.engine.select(triples, _COLUMNS, self._test())
+
+    def _test(self) -> Call:
         subject, predicate, _ = _COLUMNS
         tests: list[Expression] = [_not(Call("isLiteral", (subject,))), Call("isIRI", (predicate,))]
         tests += (_not(_matches(pattern, self._ids)) for pattern in self._omitted)
-        return self.run.engine.select(triples, _COLUMNS, Call("&&", tuple(tests)))
+        return Call("&&", tuple(tests))
 
 
 def _not(test: Expression) -> Call:

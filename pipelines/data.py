@@ -7,13 +7,20 @@ A table holds ids and a frame holds terms, as canonical N-Triples text. In proce
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 if TYPE_CHECKING:
     import polars as pl
 
+    from sorites.dictionary.folder import Folder
+    from sorites.dictionary.manifest import DataFile
+    from sorites.dictionary.transaction import Part, Transaction, Written
     from sorites.formats.options import ReadNotes, ReadOptions, WriteOptions
+
+    # The files and the column names of each table.
+    StoredTables = Mapping[str, tuple[Sequence[DataFile], Sequence[str]]]
 
 Table = TypeVar("Table")
 
@@ -24,7 +31,7 @@ class Data(Protocol[Table]):
     def load(self, sources: Sequence[Any], options: ReadOptions, constants: Collection[str]) -> Table:
         """Read and encode the triples of paths, stores, graphs and frames, with any duplicates that they have.
 
-        Called once, first. The `constants` get ids too.
+        The `constants` get ids too.
         """
 
     def ids(self, terms: Sequence[str]) -> list[int]:
@@ -39,8 +46,11 @@ class Data(Protocol[Table]):
     def map_terms(self, table: Table, function: Callable[[pl.DataFrame], pl.DataFrame], width: int) -> Table:
         """Decode a table, pass it to `function` in batches, and encode the `width` columns that come back."""
 
-    def terms_matching(self, pattern: str) -> Table:
-        """A one-column table of the known terms in whose text a regular expression finds a match."""
+    def terms_matching(self, pattern: str, within: Sequence[Table] | None = None) -> Table:
+        """A one-column table of the terms, known or `within` some tables, in which a regular expression matches."""
+
+    def digest(self, table: Table) -> int:
+        """The XOR of each row's XXH64, with a space between its terms. It is unsigned."""
 
     def to_polars(self, table: Table, names: Sequence[str], limit: int | None = None) -> pl.DataFrame:
         """A table's terms in this process; with `limit`, only the rows that sort first by their text."""
@@ -50,6 +60,22 @@ class Data(Protocol[Table]):
 
     def write(self, triples: Table, path: str, options: WriteOptions) -> None:
         """Write distinct, well-formed triples. The output appears whole or not at all."""
+
+    def folder(self, path: str) -> Folder: ...
+
+    def reserve_store(self, path: str) -> Transaction:
+        """Keep other writers from a store until it has been written, or until `close`."""
+
+    def writing_store(self, path: str, options: WriteOptions) -> AbstractContextManager[Transaction]:
+        """Check the output, and give its transaction, reserved or new."""
+
+    def write_parts(self, transaction: Transaction, parts: Mapping[str, Part[Table]], extending: bool) -> Written:
+        """Write tables and the terms that they use; when `extending`, only the terms that the open store lacks."""
+
+    def open_store(
+        self, folder: Folder, terms: Sequence[DataFile], moved: Mapping[str, int], tables: StoredTables
+    ) -> dict[str, Table]:
+        """Start from a store's terms, and give some of its tables. Call it before anything else."""
 
     def close(self) -> None:
         """Remove the work files. Tables and frames are of no use afterwards."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
 
 if TYPE_CHECKING:
@@ -18,6 +19,9 @@ class RowSet(Protocol):
     def plus(self, other: Self) -> Self:
         """The union with a set that has no row in common with this one."""
 
+    def beside(self, other: Self) -> Self:
+        """The same union with both parts left as they are, so that taking one away again costs nothing."""
+
     def minus(self, other: Self) -> Self: ...
 
 
@@ -27,6 +31,10 @@ Rows = TypeVar("Rows", bound=RowSet)
 def united(left: Mapping[str, Rows], right: Mapping[str, Rows]) -> dict[str, Rows]:
     """The union of facts that have no row in common."""
     return {**left, **{name: left[name].plus(rows) if name in left else rows for name, rows in right.items()}}
+
+
+def beside(parts: Sequence[Rows]) -> Rows:
+    return reduce(lambda left, right: left.beside(right), parts)
 
 
 class Engine(Protocol[Rows]):
@@ -47,6 +55,9 @@ class Engine(Protocol[Rows]):
 
     def rows(self, table: Any) -> Rows:
         """The distinct rows of a table of `Data`."""
+
+    def adopt(self, table: Any, count: int) -> Rows:
+        """A store's table, whose `count` rows are known to be distinct."""
 
     def literal_rows(self, rows: Sequence[Sequence[int]]) -> Rows: ...
 

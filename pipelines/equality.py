@@ -63,14 +63,17 @@ class Groups(Generic[Rows]):
         if preferred := {root: term for term, root in roots.items() if root not in roots}:
             merged = self._retargeted(merged, engine.literal_rows(list(preferred.items())))
         earlier = self._retargeted(self.mapping, merged) if len(self.mapping) else self.mapping
-        self.mapping = earlier.plus(merged.minus(earlier))
-        constants = {old: new for old, new in engine.look_up(self.mapping, self.named).items() if old != new}
-        changed_rules, self._constants, self._keyed_rows = constants != self._constants, constants, 0
+        constants = self._constants
+        self.adopt(earlier.plus(merged.minus(earlier)))
         new = {name: engine.substitute(rows, self.arities[name], merged) for name, rows in facts.items() if len(rows)}
-        if changed_rules:
+        if constants != self._constants:
             return {}, new
         fresh = {name: rows.minus(facts[name]) for name, rows in new.items()}
         return {name: rows.minus(fresh[name]) for name, rows in new.items()}, fresh
+
+    def adopt(self, mapping: Rows) -> None:
+        self.mapping, self._keyed_rows = mapping, 0
+        self._constants = {old: new for old, new in self.engine.look_up(mapping, self.named).items() if old != new}
 
     def members(self) -> Rows:
         """The mapping from each representative to all of its group."""

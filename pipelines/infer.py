@@ -5,16 +5,17 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 import polars as pl
 
 from sorites.errors import UsageError
+from sorites.formats.options import WriteOptions
 from sorites.pipelines import ignored
 from sorites.pipelines.conclusions import Conclusions
 from sorites.pipelines.inconsistencies import describe, inconsistencies
-from sorites.pipelines.model import Model
+from sorites.pipelines.model import Model, asked_arities
 from sorites.pipelines.options import Options, PathLike, RunOptions, require_choice
 from sorites.pipelines.result import Result
 from sorites.pipelines.run import Run
@@ -25,6 +26,8 @@ from sorites.rules.program import TRIPLE, Program, is_internal
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
+
+    from sorites.pipelines.closure_store import Closure
 
 SAME_AS = ("expand", "canonical")
 
@@ -47,7 +50,6 @@ def infer(
     program = load_program([rules] if isinstance(rules, str | os.PathLike) else rules)
     task = Task(program, facts or {}, header, inferred_only, same_as)
     run = Run(source, Options.of(options), others=[*task.facts.values(), *task.rule_files])
-    run.wants_graphframes = task.plan.equality is not None
     return task.perform(run)
 
 
@@ -97,13 +99,13 @@ class Task:
                 return Inference(run, self, given, model)
 
     def load(self, run: Run) -> dict[str, Any]:
-        given = {TRIPLE: run.load(self.plan, ignored.VOCABULARY)}
-        for name, source in self.facts.items():
+        def load(name: str) -> Any:
             from sorites.pipelines.relations import load_relation
 
-            table = load_relation(run.data, name, source, self.arity(name), run.options.reading, self.header)
-            given[name] = run.engine.rows(table)
-        run.pass_on_notes()
+            return load_relation(run.data, name, self.facts[name], self.arity(name), run.options.reading, self.header)
+
+        loaders = {name: partial(load, name) for name in self.facts}
+        given = run.read(self.plan, ignored.VOCABULARY, (loaders, (self.facts, self.header)))
         if not self.program.rules and not self.program.facts:
             run.warn("there are no rules, so nothing is inferred.")
         heads = (*self.program.facts, *(rule.head for rule in self.program.rules if rule.head))
@@ -148,10 +150,10 @@ class Inference(Relations):
     """The closure's true triples. `undefined` has the triples and relations that negation leaves undecided."""
 
     def __init__(self, run: Run, task: Task, given: Mapping[str, Any], model: Model[Any]) -> None:
-        self._given = given
+        self._given, self._model = given, model
         omitted = tautologies.omitted({rule.origin for rule in task.program.rules if rule.origin})
-        conclusions = Conclusions(run, model, omitted, task.same_as == "canonical")
-        stated, inferred = conclusions.triples(given[TRIPLE])
+        self._conclusions = conclusions = Conclusions(run, model, omitted, task.same_as == "canonical")
+        self._stated, self._inferred = stated, inferred = conclusions.triples(given[TRIPLE])
 
         def spelled_out(facts: Mapping[str, Any], name: str) -> Any:
             return conclusions.spelled_out(facts.get(name, run.engine.empty), task.plan.arities[name])
@@ -160,7 +162,7 @@ class Inference(Relations):
         undefined = {name: spelled_out(model.undefined, name) for name in task.relations}
         undefined_triples = conclusions.writable(spelled_out(model.undefined, TRIPLE))
         clashes, unlisted = inconsistencies(task.plan.constraints, conclusions)
-        triples = inferred if task.inferred_only else stated.plus(inferred)
+        triples = inferred if task.inferred_only else stated.beside(inferred)
         counts = {"input": given[TRIPLE], "inferred": inferred, "output": triples, "undefined": undefined_triples}
         report = {
             "rules": list(task.program.sources),
@@ -184,6 +186,38 @@ class Inference(Relations):
 
         self._require_open()
         return explain(self._run, self._task.program, self._given, triple)
+
+    def close(self) -> None:
+        super().close()
+        self._model.true.clear()
+
+    def _write(self, path: str, options: WriteOptions) -> None:
+        if options.format != "store":
+            return super()._write(path, options)
+        from sorites.pipelines.closure_store import save
+
+        with self._run.data.writing_store(path, options) as transaction:
+            save(self._run, transaction, self._task, self._closure(), self.report)
+
+    def _closure(self) -> Closure:
+        from sorites.pipelines.closure_store import EQUAL, FACTS, INFERRED, INPUT, STATE, STATED, Closure
+
+        given, model, plan = self._given, self._model, self._task.plan
+        tables = {INPUT: (given[TRIPLE], 3), INFERRED: (self._inferred, 3)}
+        tables |= {FACTS + name: (rows, plan.arities[name]) for name, rows in given.items() if name != TRIPLE}
+        output = [INFERRED]
+        if not self._task.inferred_only:
+            output.insert(0, INPUT if self._stated is given[TRIPLE] else STATED)
+            tables[output[0]] = self._stated, 3
+        if self.report["partial"] or any(clause.negated for clause in plan.clauses):
+            return Closure(tables, output, None)
+        rest = self._conclusions.unwritten()
+        state = model.true if rest is None else {**model.true, TRIPLE: rest}
+        arities = {TRIPLE: 3, **plan.arities, **asked_arities(plan)}
+        tables |= {STATE + name: (rows, arities[name]) for name, rows in state.items() if len(rows)}
+        if model.groups and model.groups.equality.merged and len(model.groups.mapping):
+            tables[EQUAL] = model.groups.mapping, 2
+        return Closure(tables, output, "whole" if rest is None else "rest")
 
     def _warn(self) -> None:
         report, warn = self.report, self._run.warn

@@ -31,6 +31,9 @@ class LocalEngine:
     def rows(self, table: Columns) -> Relation:
         return Relation.of(table)
 
+    def adopt(self, table: Columns, count: int) -> Relation:
+        return Relation.of_distinct(table)
+
     def literal_rows(self, rows: Sequence[Sequence[int]]) -> Relation:
         return Relation.of(list(np.array(rows, np.uint32).T))
 

@@ -1,20 +1,23 @@
 """Terms and tables in this process."""
 
+from __future__ import annotations
+
 import os
 import sys
-from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import closing, nullcontext
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from sorites.dictionary.local import Dictionary
+from sorites.dictionary.hashing import HASH_BITS
+from sorites.dictionary.local import Dictionary, occurring
 from sorites.errors import OutputError
-from sorites.formats.destination import check_apart, check_replaceable, explained, is_device, replacing
+from sorites.formats.destination import check_apart, explained, is_device, replacing
 from sorites.formats.files import STANDARD_STREAM, is_remote, local_path
 from sorites.formats.options import ReadNotes, ReadOptions, WriteOptions
 from sorites.formats.output import PART_SUFFIXES, RESULT_MARKER, Output, plan_output
@@ -22,6 +25,13 @@ from sorites.formats.rejects import RejectsFile, skipped_message
 from sorites.formats.sources import documents, paths_among, read_document
 from sorites.formats.terms import COLUMNS
 from sorites.formats.writing import write_stream
+from sorites.pipelines.reservations import Reservations, check_local_output, write_graph_store
+
+if TYPE_CHECKING:
+    from sorites.dictionary.folder import Folder
+    from sorites.dictionary.manifest import DataFile
+    from sorites.dictionary.transaction import Part, Transaction, Written
+    from sorites.pipelines.data import StoredTables
 
 Table = tuple[NDArray[np.uint32], ...]
 
@@ -30,19 +40,22 @@ _PART_ROWS = 5_000_000
 
 
 class LocalData:
-    """See `pipelines.data.Data` for what each method promises."""
+    """See `pipelines.data.Data` for what each method promises. Only tests give `hash_bits`."""
 
-    def __init__(self) -> None:
+    def __init__(self, hash_bits: int = HASH_BITS) -> None:
+        self._hash_bits = hash_bits
         self.notes = ReadNotes()
         self.dictionary = Dictionary()
         self._inputs: list[str] = []
+        self._reservations = Reservations()
 
     def load(self, sources: Sequence[Any], options: ReadOptions, constants: Collection[str]) -> Table:
         self.ids(sorted(constants))
-        self._inputs = [os.path.abspath(path) for path in paths_among(sources) if path != STANDARD_STREAM]
+        self._inputs += [os.path.abspath(path) for path in paths_among(sources) if path != STANDARD_STREAM]
         tables: list[Table] = []
+        rejected = self.notes.rejected
         with closing(RejectsFile(options.rejects and local_path(options.rejects))) as rejects:
-            inputs = documents(sources, _is_store)
+            inputs = documents(sources, _is_store, options.one_document)
             if options.on_error == "skip" and rejects.path is not None:
                 check_apart(rejects.path, paths_among(sources), "rejects file")
                 rejects.remove_earlier()
@@ -53,8 +66,8 @@ class LocalData:
                     tables.append(self._read_store(document.source, document.scope))
                 else:
                     tables += map(self.encode, read_document(document, options, self.notes, rejects.add))
-        if self.notes.rejected and rejects.path is not None:
-            self.notes.say(skipped_message(self.notes.rejected, rejects.path))
+        if self.notes.rejected > rejected and rejects.path is not None:
+            self.notes.say(skipped_message(self.notes.rejected - rejected, rejects.path))
             self._inputs.append(os.path.abspath(rejects.path))
         return _concatenated(tables, 3)
 
@@ -72,8 +85,16 @@ class LocalData:
         names = [f"c{position}" for position in range(len(table))]
         return _concatenated([self.encode(function(terms)) for terms in self._batches(table, names)], width)
 
-    def terms_matching(self, pattern: str) -> Table:
-        return (self.dictionary.matching(pattern),)
+    def terms_matching(self, pattern: str, within: Sequence[Table] | None = None) -> Table:
+        among = None if within is None else np.flatnonzero(occurring(within, len(self.dictionary))).astype(np.uint32)
+        return (self.dictionary.matching(pattern, among),)
+
+    def digest(self, table: Table) -> int:
+        from sorites.dictionary.stored_terms import hashes
+
+        batches = self._batches(table, [f"c{position}" for position in range(len(table))])
+        rows = (terms.select(pl.concat_str(pl.all(), separator=" ")).to_series() for terms in batches)
+        return int(np.bitwise_xor.reduce(np.concatenate([np.zeros(1, np.uint64), *map(hashes, rows)])))
 
     def to_polars(self, table: Table, names: Sequence[str], limit: int | None = None) -> pl.DataFrame:
         if limit is None:
@@ -90,43 +111,73 @@ class LocalData:
         if _is_stream(path):
             plan_output(STANDARD_STREAM, options)
         else:
-            in_place = plan_output(path, options).syntax == "store"
+            as_store = plan_output(path, options).syntax == "store"
             check_apart(path, paths_among(inputs))
-            check_replaceable(path, options.overwrite, _is_store if in_place else _is_only_a_store)
+            check_local_output(path, options.overwrite, as_store)
 
     def write(self, triples: Table, path: str, options: WriteOptions) -> None:
         path = local_path(path)
+        output = plan_output(path, options)
+        if output.syntax == "store":
+            write_graph_store(self, triples, path, options)
+            return
         check = partial(self.check_output, path, options, self._inputs)
         check()
-        output = plan_output(path, options)
         if output.syntax == "turtle":
             triples = _rows(triples, np.argsort(triples[0], kind="stable"))
         if _is_stream(path):
             self._write_file(triples, path, output)
-        elif output.syntax == "store" and not os.path.isfile(path):
-            # A store replaces its own content in one step, and stays readable meanwhile.
-            self._write_store(triples, path)
         else:
             with replacing(path, check) as new:
-                if output.syntax == "store":
-                    self._write_store(triples, new)
-                elif output.one_file:
+                if output.one_file:
                     self._write_file(triples, new, output, shown_as=path)
                 else:
                     self._write_folder(triples, new, output, shown_as=path)
 
+    def folder(self, path: str) -> Folder:
+        from sorites.dictionary.folder import LocalFolder
+
+        if is_remote(local_path(path)):
+            raise OutputError("The local strategy writes only to this machine.", path)
+        return LocalFolder(local_path(path))
+
+    def reserve_store(self, path: str) -> Transaction:
+        return self._reservations.of(self.folder(path))
+
+    @contextmanager
+    def writing_store(self, path: str, options: WriteOptions) -> Iterator[Transaction]:
+        path = local_path(path)
+        check = partial(self.check_output, path, options, self._inputs)
+        check()
+        # A store replaces its own content in one step. Only a file has to be moved out of its way.
+        with (
+            replacing(path, check) if os.path.isfile(path) else nullcontext(path) as new,
+            self.reserve_store(new) as it,
+        ):
+            check()
+            yield it
+
+    def write_parts(self, transaction: Transaction, parts: Mapping[str, Part[Table]], extending: bool) -> Written:
+        from sorites.dictionary.store import write_parts
+
+        return write_parts(transaction, parts, self.dictionary, extending, self._hash_bits)
+
+    def open_store(
+        self, folder: Folder, terms: Sequence[DataFile], moved: Mapping[str, int], tables: StoredTables
+    ) -> dict[str, Table]:
+        from sorites.dictionary.store import open_tables
+
+        self.dictionary, found = open_tables(folder, terms, moved, tables, self._hash_bits)
+        return found
+
     def close(self) -> None:
+        self._reservations.close()
         self.dictionary = Dictionary()
 
     def _read_store(self, path: str, scope: str) -> Table:
         from sorites.dictionary.store import read_store
 
         return read_store(path, self.dictionary, scope)
-
-    def _write_store(self, triples: Table, folder: str) -> None:
-        from sorites.dictionary.store import write_store
-
-        write_store(folder, triples, self.dictionary)
 
     def _write_file(self, triples: Table, path: str, output: Output, shown_as: str | None = None) -> None:
         with (
@@ -168,10 +219,3 @@ def _is_store(path: str) -> bool:
     from sorites.dictionary.store import is_store
 
     return is_store(path)
-
-
-def _is_only_a_store(folder: str) -> bool:
-    from sorites.dictionary.manifest import MANIFEST, superseded
-
-    entries = os.listdir(folder)
-    return _is_store(folder) and set(entries) <= {MANIFEST, *superseded(entries)}

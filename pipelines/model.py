@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Generic
 
 import polars as pl
@@ -27,6 +27,22 @@ class Model(Generic[Rows]):
     groups: Groups[Rows] | None
 
 
+@dataclass
+class Position(Generic[Rows]):
+    """How far an evaluation is. `facts` has the sets "true" and "undefined" as they were after the last step.
+
+    Between the two closures of a turn it also has "possible". Within a closure it has that one's "settled" and "fresh".
+    """
+
+    facts: dict[str, dict[str, Rows]]
+    stratum: int = 0
+    alternating: bool = False
+
+
+# From a position, the strategy's own unfinished work, and whether this is the end.
+Note = Callable[[Position[Rows], Any, bool], None]
+
+
 class Evaluation(Generic[Rows]):
     """The `plan` has ids for constants."""
 
@@ -35,28 +51,71 @@ class Evaluation(Generic[Rows]):
         self.engine = engine
         self.data = data
         self.monitor = monitor
-        asked = {_asked(computation): len(computation.questions.terms) for computation in plan.computations}
+        arities = {**plan.arities, **asked_arities(plan)}
         named = list(map(int, plan.constants))
-        self.groups = Groups(engine, plan.equality, {**plan.arities, **asked}, named) if plan.equality else None
+        self.groups = Groups(engine, plan.equality, arities, named) if plan.equality else None
         monitor.partial_is_sound = not any(clause.negated for clause in plan.clauses)
 
     def model(self, facts: Mapping[str, Rows]) -> Model[Rows]:
-        true, undefined = dict(facts), dict[str, Rows]()
-        for stratum in self.plan.strata:
-            if stratum.alternating or self._meets(stratum, undefined):
-                true, undefined = self._alternate(stratum, true, undefined)
-            else:
-                true = self.close(stratum.clauses, {}, true, blockers=true)
-        return Model(true, undefined, self.groups)
+        return self.resumed(Position({"true": dict(facts), "undefined": {}}))
 
-    def close(
-        self,
-        clauses: Sequence[Clause],
-        settled: Mapping[str, Rows],
-        fresh: Mapping[str, Rows],
-        blockers: Mapping[str, Rows],
+    def extended(self, settled: Mapping[str, Rows], fresh: Mapping[str, Rows], mapping: Rows) -> Model[Rows]:
+        """For a plan with no negation: go on from a model and the `mapping` of its groups, with `fresh` facts."""
+        facts = {"true": {}, "undefined": {}, "settled": dict(settled), "fresh": dict(fresh), "groups": {"": mapping}}
+        return self.resumed(Position(facts))
+
+    def resumed(self, position: Position[Rows], note: Note[Rows] | None = None) -> Model[Rows]:
+        """`note` hears of each position from which the evaluation could be resumed."""
+        self._at = at = position
+        if self.groups and len(mapping := at.facts.pop("groups", {}).get("", self.engine.empty)):
+            self.groups.adopt(mapping)
+
+        def tell(more: Mapping[str, Mapping[str, Rows]], unfinished: Any = None) -> None:
+            # What follows a limit is partial, and must not pass for finished.
+            if note and not self.monitor.stopped_by:
+                groups = {"": self.groups.mapping} if self.groups else {}
+                facts = {name: dict(rows) for name, rows in {**at.facts, **more, "groups": groups}.items()}
+                note(replace(at, facts=facts), unfinished, at.stratum == len(self.plan.strata))
+
+        self.monitor.checkpoint = lambda settled, fresh, rest: tell({"settled": settled, "fresh": fresh}, rest)
+        try:
+            while at.stratum < len(self.plan.strata):
+                self._step(self.plan.strata[at.stratum], at)
+                tell({})
+        finally:
+            self.monitor.checkpoint = lambda *_: None
+        return Model(at.facts["true"], at.facts["undefined"], self.groups)
+
+    def _step(self, stratum: Stratum, at: Position[Rows]) -> None:
+        """One closure.
+
+        What is possible follows when NOT looks at what is true, and what is true when it looks at what is possible.
+        The true facts only grow and the possible ones only shrink. With no cycle through negation, one turn is all.
+        """
+        clauses, facts = stratum.clauses, at.facts
+        true, undefined = facts["true"], facts["undefined"]
+        if not stratum.alternating and not self._meets(stratum, undefined):
+            facts["true"] = self._close(clauses, true, blockers=true)
+            at.stratum += 1
+        elif not at.alternating:
+            # With the facts that need no negation known, the first overestimate is no larger than it must be.
+            if stratum.alternating and (definite := [clause for clause in clauses if not clause.negated]):
+                facts["true"] = self._close(definite, true, {})
+            at.alternating = True
+        elif "possible" not in facts:
+            facts["possible"] = self._close(clauses, united(true, self._difference(undefined, true)), blockers=true)
+        else:
+            facts["true"] = more = self._close(clauses, true, blockers=facts["possible"])
+            possible = facts.pop("possible")
+            if not stratum.alternating or _size(more) in (_size(true), _size(possible)):
+                facts["undefined"] = self._difference(possible, more)
+                at.stratum, at.alternating = at.stratum + 1, False
+
+    def _close(
+        self, clauses: Sequence[Clause], facts: Mapping[str, Rows], blockers: Mapping[str, Rows]
     ) -> dict[str, Rows]:
         """Saturate, do what joins cannot (compute values, merge equal terms), and go on while that adds anything."""
+        settled, fresh = self._at.facts.pop("settled", {}), self._at.facts.pop("fresh", dict(facts))
         groups = self.groups if self.plan.equality and self.plan.equality.merged else None
         while True:
             current = groups.rewritten(clauses) if groups else clauses
@@ -72,23 +131,6 @@ class Evaluation(Generic[Rows]):
                 return settled
             if not self.monitor.may_go_on():
                 return united(settled, fresh)
-
-    def _alternate(
-        self, stratum: Stratum, true: dict[str, Rows], undefined: dict[str, Rows]
-    ) -> tuple[dict[str, Rows], dict[str, Rows]]:
-        """What is possible follows when NOT looks at what is true, and what is true when it looks at what is possible.
-
-        The true facts only grow and the possible ones only shrink. With no cycle through negation, one turn is all.
-        """
-        clauses = stratum.clauses
-        definite = [clause for clause in clauses if not clause.negated]
-        # With the facts that need no negation known, the first overestimate is no larger than it must be.
-        true = self.close(definite, {}, true, {}) if stratum.alternating and definite else true
-        while True:
-            possible = self.close(clauses, {}, united(true, self._difference(undefined, true)), blockers=true)
-            known, true = _size(true), self.close(clauses, {}, true, blockers=possible)
-            if not stratum.alternating or _size(true) in (known, _size(possible)):
-                return true, self._difference(possible, true)
 
     def _answer_questions(self, facts: dict[str, Rows]) -> dict[str, Rows]:
         """New answers. The questions are noted in `facts`, so that each is evaluated once."""
@@ -112,6 +154,11 @@ class Evaluation(Generic[Rows]):
     def _difference(self, left: Mapping[str, Rows], right: Mapping[str, Rows]) -> dict[str, Rows]:
         differences = {name: rows.minus(right.get(name, self.engine.empty)) for name, rows in left.items()}
         return {name: rows for name, rows in differences.items() if len(rows)}
+
+
+def asked_arities(plan: Plan) -> dict[str, int]:
+    """Of the relations that note which questions have been answered."""
+    return {_asked(computation): len(computation.questions.terms) for computation in plan.computations}
 
 
 def _asked(computation: Computation) -> str:

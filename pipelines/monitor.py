@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -25,12 +25,16 @@ class Monitor:
         self.by_rule: Counter[str] = Counter()
         self.partial_is_sound = False
         self.stopped_by: str | None = None
+        self.label: Callable[[str], None] = lambda _: None
+        # Strategies on Spark call this after a round with the facts that are settled, fresh and, if any, unfinished.
+        self.checkpoint: Callable[[Mapping[str, Any], Mapping[str, Any], Any], None] = lambda *_: None
         self._latest: Counter[str] = Counter()
         self._started = self._round_started = time.perf_counter()
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
         self.progress.show(name)
+        self.label(self._next_round() if name == "reason" else name)
         self._round_started = started = time.perf_counter()
         try:
             yield
@@ -63,6 +67,7 @@ class Monitor:
         self.rounds.append({"new": new, "seconds": round(now - self._round_started, 4), **figures})
         self._round_started = now
         self.progress.show(f"reason: round {len(self.rounds)}, {new:,} new", skippable=True)
+        self.label(self._next_round())
         self.check_size(sum(size for name, size in sizes.items() if not is_internal(name)))
 
     def may_go_on(self) -> bool:
@@ -78,6 +83,9 @@ class Monitor:
                 f"so there is none.{self._blame()}"
             )
         return not self.stopped_by
+
+    def _next_round(self) -> str:
+        return f"reason round {len(self.rounds) + 1}"
 
     def _blame(self, culprit: str | None = None) -> str:
         counted = [f"{name} ({count:,} new)" for name, count in self.by_rule.most_common(5) if name != culprit]

@@ -32,6 +32,9 @@ class Exchange(Protocol[Rows]):
     def harvest(self) -> dict[str, Rows]:
         """The facts that were found since the last harvest."""
 
+    def checkpoint(self, facts: Mapping[str, Rows], monitor: Monitor) -> None:
+        """Tell the monitor of `facts` and of all that a harvest would add to them."""
+
 
 class Cluster(Protocol[Rows]):
     details: dict[str, Any]
@@ -176,6 +179,7 @@ class Partitioning(Generic[Rows]):
                 bytes_exchanged=sum(summary.received_bytes for summary in summaries),
                 bytes_kept=sum(summary.kept_bytes for summary in summaries),
             )
+            running.exchange.checkpoint(facts, monitor)
             outgrown = {routing.copied[summary.outgrown] for summary in summaries if summary.outgrown is not None}
             if not (outgrown or any(summary.receivers for summary in summaries)) or not monitor.may_go_on() or outgrown:
                 return outgrown

@@ -30,9 +30,9 @@ class Progress:
             self._lines += 1
             self._last_line = time.monotonic()
 
-    def conclude(self, text: str) -> None:
+    def say(self, text: str) -> None:
         if self.enabled:
-            print(f"done: {text}", file=sys.stderr, flush=True)
+            print(text, file=sys.stderr, flush=True)
 
     def clear(self) -> None:
         if self._live:

@@ -15,6 +15,7 @@ from sorites.pipelines.options import PathLike
 from sorites.pipelines.run import Run
 
 if TYPE_CHECKING:
+    from graphframes import GraphFrame
     from pyspark.sql import DataFrame, SparkSession
     from rdflib import Graph
 
@@ -40,9 +41,9 @@ class Result:
         """Write one file if `path` has an RDF suffix, standard output if it is `-`, and else a folder of parts."""
         run, options = self._run, WriteOptions(format, output_graph, overwrite)
         with run.phase("write"):
-            table = self._table()
+            self._require_open()
             run.data.check_output(os.fspath(path), options, run.inputs)
-            run.data.write(table, os.fspath(path), options)
+            self._write(os.fspath(path), options)
 
     def to_polars(self) -> pl.DataFrame:
         """The columns subject, predicate and object, with each term as its N-Triples text."""
@@ -54,6 +55,12 @@ class Result:
             frame: DataFrame = self._run.data.decode(self._table(), COLUMNS)
             return frame
         return to_spark_frame(self.to_polars(), spark or self._run.spark)
+
+    def to_graphframe(self, spark: SparkSession | None = None) -> GraphFrame:
+        """Vertices have a term as their `id`, and each triple is an edge with a `predicate`."""
+        from sorites.pipelines.spark.graphframes import as_graphframe
+
+        return as_graphframe(lambda: self.to_spark(spark))
 
     def to_rdflib(self) -> Graph:
         from sorites.formats.graphs import to_rdflib
@@ -84,6 +91,9 @@ class Result:
         rows = [*summary.items(), *(("note", message) for message in self.report["messages"])]
         cells = "".join(f"<tr><th>{name}</th><td>{escape(str(value))}</td></tr>" for name, value in rows)
         return f"<table>{cells}</table>"
+
+    def _write(self, path: str, options: WriteOptions) -> None:
+        self._run.data.write(self._table(), path, options)
 
     def _table(self, rows: Any = None, arity: int = 3) -> Any:
         self._require_open()

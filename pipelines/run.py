@@ -6,28 +6,43 @@ import logging
 import os
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from sorites import __version__
-from sorites.errors import LimitError, UsageError
+from sorites.errors import InputError, LimitError, RuleError, UsageError
+from sorites.formats.files import STANDARD_STREAM
 from sorites.pipelines.data import Data
 from sorites.pipelines.engine import Engine
 from sorites.pipelines.local import LocalEngine
 from sorites.pipelines.local_data import LocalData
-from sorites.pipelines.model import Evaluation, Model
+from sorites.pipelines.model import Evaluation, Model, Position
 from sorites.pipelines.monitor import Monitor
 from sorites.pipelines.options import Options
 from sorites.rules.parser import TERM_RELATIONS
 from sorites.rules.planner import Plan
-from sorites.rules.program import RDF_TYPE
+from sorites.rules.program import RDF_TYPE, TRIPLE
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
+    from sorites.pipelines.spark.journal import Journal
+
 LOG = logging.getLogger("sorites")
+
+# A function for each relation that loads its table, and whatever besides its files decides what they give.
+Relations = tuple[Mapping[str, Callable[[], Any]], object]
+
+
+class Resumption(NamedTuple):
+    """A run is known by its `output`. `others` are files that it reads beside its sources."""
+
+    output: str
+    others: Sequence[str]
+    wanted: bool
 
 
 class Run:
@@ -37,15 +52,18 @@ class Run:
     """
 
     def __init__(self, source: Any, options: Options, near: str | None = None, others: Iterable[Any] = ()) -> None:
-        listed = source if isinstance(source, list | tuple) else [source]
-        self.sources = [os.fspath(item) if isinstance(item, os.PathLike) else item for item in listed]
+        self.sources = as_list(source)
         self.inputs = [*self.sources, *others]
         self.options = options
         self.near = near
         self.monitor = Monitor(options)
         self.messages: list[str] = []
         self.started_spark = False
-        self.wants_graphframes = False
+        # A result in Python may be asked for a GraphFrame, and a jar cannot be added once Spark has started.
+        self.wants_graphframes = True
+        self.resumption: Resumption | None = None
+        self.resumed_after: int | None = None
+        self._journal: Journal | None = None
         self.strategy = options.strategy
         if self.strategy == "auto":
             self.strategy = "cached-schema" if self._points_to_spark() else "local"
@@ -87,7 +105,7 @@ class Run:
     def phase(self, name: str) -> Iterator[None]:
         """Times a step, shows it, and turns what Spark and the allocator raise into our errors."""
         try:
-            with self._errors(), self.monitor.phase(name):
+            with nullcontext() if self.strategy == "local" else self._on_spark(), self.monitor.phase(name):
                 yield
         except MemoryError:
             advice = "Use --strategy cached-schema, which runs on Spark and spills to disk."
@@ -97,47 +115,109 @@ class Run:
     def closed_on_failure(self) -> Iterator[None]:
         try:
             yield
-        except BaseException:
-            self.close()
+        except BaseException as error:
+            self.close(error)
             raise
 
-    def load(self, plan: Plan, constants: Collection[str] = ()) -> Any:
-        """The distinct triples of the inputs. Call it within a phase."""
+    def choose_strategy(self, plan: Plan) -> None:
         if self.options.strategy == "auto" and self.strategy != "local" and plan.clauses:
             from sorites.rules.ways import best_on_spark
 
             self.strategy = best_on_spark(plan.clauses)
-        triples = self.engine.rows(
-            self.data.load(self.sources, self.options.reading, {RDF_TYPE, *plan.constants, *constants})
-        )
-        self.pass_on_notes()
-        return triples
+
+    def read(self, plan: Plan, constants: Collection[str] = (), relations: Relations | None = None) -> dict[str, Any]:
+        """The distinct triples of the inputs, and the rows of other `relations`. Call it within a phase."""
+        self.choose_strategy(plan)
+        loaders, identity = relations or ({}, None)
+        if (given := self.recall(plan, {"relations": identity})) is None:
+            triples = self.data.load(self.sources, self.options.reading, {RDF_TYPE, *plan.constants, *constants})
+            given = {TRIPLE: self.engine.rows(triples)} | {
+                name: self.engine.rows(load()) for name, load in loaders.items()
+            }
+            self.pass_on_notes()
+            self.remember(given)
+        return given
+
+    def recall(self, plan: Plan, identity: Mapping[str, object]) -> dict[str, Any] | None:
+        """Start the journal, if the run is one that can be resumed. It gives what an earlier run had read."""
+        if self.resumption is None:
+            return None
+        output, others, resume = self.resumption
+        inputs = [*self.sources, *others]
+        if self.strategy != "local":
+            from sorites.pipelines.spark.journal import Journal, can_be_read_again
+
+            if output != STANDARD_STREAM and can_be_read_again(inputs):
+                self._journal = Journal(cast(Any, self.engine), self.monitor, self.messages, output)
+        given = None
+        if self._journal:
+            options = replace(self.options, spark=None, master=None, progress=False, time_limit=None)
+            options = replace(options, max_rounds=None, max_triples=None, partitions=None, strategy=self.strategy)
+            same = {"rules": plan.digest(), "options": options, **identity}
+            given = self._journal.start(inputs, same, resume)
+        if given is not None:
+            self.resumed_after = len(self.monitor.rounds)
+            for message in self.messages:
+                LOG.warning(message)
+            self.monitor.progress.say(f"resumed: the input has been read, and {self.resumed_after} rounds are done")
+        elif resume:
+            self.monitor.progress.say("there is nothing to resume, so the run starts from the beginning")
+        return given
+
+    @property
+    def recalled(self) -> dict[str, Any]:
+        return self._journal.extra if self._journal else {}
+
+    def remember(self, given: Mapping[str, Any], extra: Mapping[str, Any] | None = None) -> None:
+        if self._journal:
+            self._journal.extra = dict(extra or {})
+            self._journal.note_read(given)
 
     def pass_on_notes(self) -> None:
         for message in self.data.notes.messages:
             self.warn(message)
 
-    def evaluate(self, plan: Plan, given: Mapping[str, Any]) -> Model[Any]:
+    def evaluate(self, plan: Plan, given: Mapping[str, Any], only_their_terms: bool = False) -> Model[Any]:
         """The model of `plan`, from the rows `given` for some of its relations. Call it within a phase."""
-        plan, facts = self.prepare(plan, given)
-        return Evaluation(plan, self.engine, self.data, self.monitor).model(facts)
+        if (position := self._journal.position() if self._journal else None) is None:
+            plan, facts = self.prepare(plan, given, only_their_terms)
+            position = Position({"true": facts, "undefined": {}})
+        else:
+            plan = self.with_ids(plan)
+        evaluation = Evaluation(plan, self.engine, self.data, self.monitor)
+        return evaluation.resumed(position, self._journal.note if self._journal else None)
 
-    def prepare(self, plan: Plan, given: Mapping[str, Any]) -> tuple[Plan, dict[str, Any]]:
+    def prepare(
+        self, plan: Plan, given: Mapping[str, Any], only_their_terms: bool = False
+    ) -> tuple[Plan, dict[str, Any]]:
         """The plan with ids for constants, and `given` with the facts of the rule files and those about terms."""
-        engine, facts = self.engine, dict(given)
-        ids = dict(zip(plan.constants, self.data.ids(plan.constants), strict=True))
-        plan = plan.map_constants(lambda term: ids[str(term)])
+        engine, facts, plan = self.engine, dict(given), self.with_ids(plan)
         stated: dict[str, list[list[int]]] = defaultdict(list)
         for fact in plan.facts:
             stated[fact.relation].append([term for term in fact.terms if isinstance(term, int)])
         for name, rows in stated.items():
             known = facts.get(name, engine.empty)
             facts[name] = known.plus(engine.literal_rows(rows).minus(known))
-        if wanted := [name.removeprefix(TERM_RELATIONS) for name in plan.arities if name.startswith(TERM_RELATIONS)]:
-            from sorites.pipelines.term_facts import term_facts
+        return plan, facts | self.term_facts(plan, given if only_their_terms else None)
 
-            facts |= {TERM_RELATIONS + name: engine.rows(rows) for name, rows in term_facts(self.data, wanted).items()}
-        return plan, facts
+    def with_ids(self, plan: Plan) -> Plan:
+        ids = dict(zip(plan.constants, self.data.ids(plan.constants), strict=True))
+        return plan.map_constants(lambda term: ids[str(term)])
+
+    def term_facts(self, plan: Plan, within: Mapping[str, Any] | None) -> dict[str, Any]:
+        """About the plan's constants and the terms `within` some facts, or else about all that the run knows."""
+        engine = self.engine
+        if not (wanted := [n.removeprefix(TERM_RELATIONS) for n in plan.arities if n.startswith(TERM_RELATIONS)]):
+            return {}
+        from sorites.pipelines.term_facts import term_facts
+
+        tables = None
+        if within is not None:
+            tables = [engine.table(engine.literal_rows([[int(term)] for term in plan.constants]), 1)]
+            tables += (engine.table(rows, plan.arities.get(name, 3)) for name, rows in within.items())
+        return {
+            TERM_RELATIONS + name: engine.rows(rows) for name, rows in term_facts(self.data, wanted, tables).items()
+        }
 
     def warn(self, message: str) -> None:
         if message not in self.messages:
@@ -151,6 +231,8 @@ class Run:
             "strategy": self.strategy,
             "files": len(self.data.notes.files),
             "rejected": self.data.notes.rejected,
+            "rejects": [line._asdict() for line in self.data.notes.examples],
+            "resumed_after": self.resumed_after,
             "seconds": self.monitor.seconds,
             "rounds": self.monitor.rounds,
             "new_by_rule": dict(self.monitor.by_rule.most_common()),
@@ -158,17 +240,26 @@ class Run:
             "messages": self.messages,
         }
 
-    def close(self) -> None:
+    def close(self, error: BaseException | None = None) -> None:
+        """After an `error` that another try may not meet, what the run has finished stays for --resume."""
+        if journal := self._journal:
+            self._journal = None
+            if folder := journal.close(keep=error is not None and not isinstance(error, _LASTING)):
+                LOG.warning(f"the work done so far is in {folder}. Add --resume to go on from there.")
         if "data" in self.__dict__:
             self.data.close()
 
-    def _errors(self) -> AbstractContextManager[None]:
-        if self.strategy == "local":
-            return nullcontext()
+    @contextmanager
+    def _on_spark(self) -> Iterator[None]:
+        from sorites.pipelines.spark.labels import labelling
         from sorites.pipelines.spark.session import translated_errors
 
-        self.data  # noqa: B018  Starting Spark is a phase of its own.
-        return translated_errors()
+        outer = self.monitor.label
+        try:
+            with labelling(self.spark) as self.monitor.label, translated_errors():
+                yield
+        finally:
+            self.monitor.label = outer
 
     def _points_to_spark(self) -> bool:
         remote = (isinstance(source, str) and _CLUSTER_URI.match(source) for source in (*self.inputs, self.near))
@@ -179,7 +270,13 @@ class Run:
         return under_spark_submit()
 
 
+_LASTING = InputError, RuleError, UsageError, LimitError
 _CLUSTER_URI = re.compile(r"(?!file:)[a-z][a-z0-9+.-]+:/", re.IGNORECASE)
+
+
+def as_list(source: Any) -> list[Any]:
+    listed = source if isinstance(source, list | tuple) else [source]
+    return [os.fspath(item) if isinstance(item, os.PathLike) else item for item in listed]
 
 
 def is_spark_frame(source: Any) -> bool:

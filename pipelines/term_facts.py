@@ -12,7 +12,7 @@ term_typed(t, datatype, key)    t has a recognised datatype, and shares `key` wi
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from sorites.rules.values import ILL_TYPED, UNKNOWN, value_key, value_of
@@ -37,9 +37,9 @@ _PATTERNS = {
 }
 
 
-def term_facts(data: Data[Table], wanted: Collection[str]) -> dict[str, Table]:
-    """The tables of the `wanted` relations, over the terms that `data` knows now."""
-    tables = {name: data.terms_matching(_PATTERNS[name]) for name in wanted}
+def term_facts(data: Data[Table], wanted: Collection[str], within: Sequence[Table] | None = None) -> dict[str, Table]:
+    """The tables of the `wanted` relations, over the terms `within` some tables or else all that `data` knows."""
+    tables = {name: data.terms_matching(_PATTERNS[name], within) for name in wanted}
     if "term_typed" in tables:
         tables["term_typed"] = data.map_terms(tables["term_typed"], _describe, 3)
     return tables

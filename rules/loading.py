@@ -1,30 +1,32 @@
 """Built-in rule sets and users' rule files, combined into one checked program."""
 
-import codecs
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from importlib.resources import files
-from pathlib import Path
 
 from sorites.errors import RuleError
 from sorites.rules.checks import arities_of, check_safety
 from sorites.rules.parser import RuleFile, parse
 from sorites.rules.program import Program
+from sorites.rules.user_text import read_user_text
 
 RULE_SETS = ("rdfs", "rdfs-full", "owl-horst", "owl-rl", "owl-tautologies", "el")
 
 
-def load_program(sources: Iterable[str | os.PathLike[str]]) -> Program:
-    """A string that names a built-in set means that set. Anything else is a path."""
-    names = []
+def load_program(sources: Iterable[str | os.PathLike[str]], stored: Mapping[str, str | None] | None = None) -> Program:
+    """A string that names a built-in set means that set. Anything else is a path, or has its text in `stored`."""
+    names, texts = [], {}
     parsed: list[RuleFile] = []
     for source in dict.fromkeys(sources):
         names.append(os.fspath(source))
-        if isinstance(source, str) and source in RULE_SETS:
+        text = (stored or {}).get(names[-1])
+        if isinstance(source, str) and source in RULE_SETS and text is None:
             parsed += _built_in(source, source, set())
         else:
-            parsed.append(parse(_read(Path(source)), os.fspath(source)))
-    return combine(parsed, names)
+            texts[names[-1]] = _read(names[-1]) if text is None else text
+            parsed.append(parse(texts[names[-1]], names[-1]))
+    return replace(combine(parsed, names), texts=texts)
 
 
 def combine(parsed: list[RuleFile], sources: Iterable[str] = ()) -> Program:
@@ -46,21 +48,6 @@ def _built_in(name: str, namespace: str, seen: set[str]) -> Iterator[RuleFile]:
     yield file
 
 
-def _read(path: Path) -> str:
-    try:
-        content = path.read_bytes()
-    except FileNotFoundError:
-        sets = ", ".join(name for name in RULE_SETS if name != "el")
-        raise RuleError(f"no such rule file. The built-in rule sets are {sets}.", str(path)) from None
-    except OSError as error:
-        raise RuleError(f"cannot read the rule file: {error.strerror}.", str(path)) from None
-    marks = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
-    encoding = next((name for mark, name in marks.items() if content.startswith(mark)), "utf-8-sig")
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise RuleError("these bytes are not UTF-8. Save the rule file as UTF-8.", str(path), line) from None
-    if "\0" in text:
-        raise RuleError("this is not UTF-8 text. Save the rule file as UTF-8.", str(path))
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+def _read(path: str) -> str:
+    sets = ", ".join(name for name in RULE_SETS if name != "el")
+    return read_user_text(path, "rule file", RuleError, f"The built-in rule sets are {sets}.")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from sorites import __version__
 from sorites.rules.lowering import ALWAYS, Computation, Constraint, Lowering
 from sorites.rules.program import TRIPLE, Atom, Call, Clause, Constant, Program, Rule
 from sorites.rules.shapes import equality_axioms, equated_by_key
@@ -41,6 +42,13 @@ class Plan:
     def constants(self) -> list[str]:
         terms = {term for clause in self.clauses for term in clause.constants}
         return sorted(map(str, terms.union(*(fact.terms for fact in self.facts))))
+
+    def digest(self) -> str:
+        """Equal for two plans only if the helper relations of one mean the same to the other."""
+        import hashlib
+
+        parts = __version__, self.strata, self.facts, self.computations, self.equality
+        return hashlib.sha256(repr(parts).encode()).hexdigest()
 
     def map_constants(self, new: Callable[[Constant], Constant]) -> Plan:
         """The same plan with ids in its clauses. Computations work on text, so they keep it."""

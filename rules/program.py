@@ -140,11 +140,14 @@ class Clause:
 
 @dataclass(frozen=True)
 class Program:
+    """`sources` names the sets and files that it came from, and `texts` has the content of the files."""
+
     rules: tuple[Rule, ...]
     facts: tuple[Atom, ...]
     arities: Mapping[str, int]
     prefixes: Mapping[str, str]
     sources: tuple[str, ...] = ()
+    texts: Mapping[str, str] = field(default_factory=dict)
 
 
 def variables_of(atoms: Iterable[Atom]) -> tuple[Variable, ...]:

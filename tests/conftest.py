@@ -48,6 +48,21 @@ def spark(tmp_path_factory):
     session.stop()
 
 
+@pytest.fixture
+def command(capfd):
+    """Runs `sorites` with a line of arguments, and gives the exit status, standard output and standard error."""
+    from sorites.jobs.cli import main
+
+    def run(line, *more):
+        try:
+            main([*line.split(), *map(str, more)])
+        except SystemExit as exit:
+            return exit.code, *capfd.readouterr()
+        return 0, *capfd.readouterr()
+
+    return run
+
+
 def pytest_collection_modifyitems(items):
     for item in items:
         if "spark" in item.fixturenames:

@@ -21,6 +21,7 @@ from sorites.pipelines.spark.relation import Relation
 from sorites.pipelines.spark.rounds import Round, key_filter
 from sorites.rules.program import RDF_TYPE, Atom, Clause
 from sorites.rules.schema import BINDINGS, Split, is_bindings, may_be_schema, split
+from sorites.rules.strata import NEGATED
 
 
 class CachedSchema(SparkEngine):
@@ -107,6 +108,7 @@ class Attempt:
             engine.storage.sweep()
             monitor.suspect(step.rules)
             monitor.record_round(new + sum(map(len, found.new.values())), sizes)
+            monitor.checkpoint(_of_the_program(self.old), _of_the_program(self.delta), None)
         return True
 
     def _prepare(self, pending: Facts, others: Facts, schema_changed: bool) -> Round:
@@ -137,6 +139,10 @@ class Attempt:
 
     def _compose(self, width: int) -> dict[Access, Relation]:
         return {access: self.engine.storage.hold(ids) for access, ids in self.schema.templates(width).items()}
+
+
+def _of_the_program(facts: Facts) -> Facts:
+    return {name: rows for name, rows in facts.items() if not name.startswith((BINDINGS, NEGATED))}
 
 
 def _holds_bindings(relation: str) -> bool:

@@ -3,32 +3,40 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from sorites.dictionary.folder import Folder
 from sorites.dictionary.hashing import HASH_BITS
+from sorites.dictionary.manifest import TABLE_COLUMNS, DataFile
 from sorites.dictionary.spark import SparkDictionary
 from sorites.dictionary.spark_decoding import decode
+from sorites.dictionary.transaction import Part, Transaction, Written
 from sorites.formats.destination import explained
 from sorites.formats.files import STANDARD_STREAM
 from sorites.formats.options import ReadNotes, ReadOptions, WriteOptions
 from sorites.formats.output import plan_output
 from sorites.formats.terms import COLUMNS
+from sorites.pipelines.reservations import Reservations, write_graph_store
 from sorites.pipelines.spark.destination import check_output, input_paths, replacing
 from sorites.pipelines.spark.failures import errors_sent_to_driver, translated_errors
+from sorites.pipelines.spark.folder import folder_at
 from sorites.pipelines.spark.inputs import place_of
 from sorites.pipelines.spark.reading import Loader
 from sorites.pipelines.spark.rows import arrow_batches, collected, map_batches
-from sorites.pipelines.spark.store import write_store
+from sorites.pipelines.spark.store import ids_in, open_tables, write_parts
 from sorites.pipelines.spark.work import WorkFolder
 from sorites.pipelines.spark.writing import write_terms
+
+if TYPE_CHECKING:
+    from sorites.pipelines.data import StoredTables
 
 
 class SparkData:
@@ -42,6 +50,7 @@ class SparkData:
         self.work = WorkFolder(spark, work_dir and os.fspath(work_dir), near and os.fspath(near))
         self.dictionary = SparkDictionary(self.work, hash_bits)
         self._inputs: list[str] = []
+        self._reservations = Reservations()
 
     def load(self, sources: Sequence[Any], options: ReadOptions, constants: Collection[str]) -> DataFrame:
         with self._closing_on_failure():
@@ -49,7 +58,7 @@ class SparkData:
             rejects = [options.rejects] if options.rejects and self.notes.rejected else []
             # In full, because the working directory may change before the result is written.
             paths = [path for path in input_paths([*sources, *rejects]) if path != STANDARD_STREAM]
-            self._inputs = [str(place_of(self.spark, path)) for path in paths]
+            self._inputs += [str(place_of(self.spark, path)) for path in paths]
             return triples
 
     @translated_errors()
@@ -85,9 +94,17 @@ class SparkData:
         return self.dictionary.encode(self.work.keep(map_batches(terms, mapped, schema)))
 
     @translated_errors()
-    def terms_matching(self, pattern: str) -> DataFrame:
+    def terms_matching(self, pattern: str, within: Sequence[DataFrame] | None = None) -> DataFrame:
         # Without (?d), Java's . and $ would take U+2028 and its kin for line ends, as Rust's do not.
-        return self.dictionary.terms.where(F.col("term").rlike(f"(?d){pattern}")).select(F.col("id").alias("c0"))
+        found = self.dictionary.terms.where(F.col("term").rlike(f"(?d){pattern}"))
+        if within is not None:
+            found = found.join(ids_in(within), "id", "left_semi")
+        return found.select(F.col("id").alias("c0"))
+
+    @translated_errors()
+    def digest(self, table: DataFrame) -> int:
+        terms = self.decode(table, table.columns)
+        return int(terms.agg(F.bit_xor(F.xxhash64(F.concat_ws(" ", *terms.columns)))).collect()[0][0] or 0) % 2**64
 
     @translated_errors()
     def to_polars(self, table: DataFrame, names: Sequence[str], limit: int | None = None) -> pl.DataFrame:
@@ -103,20 +120,52 @@ class SparkData:
     @translated_errors()
     def write(self, triples: DataFrame, path: str, options: WriteOptions) -> None:
         path = os.fspath(path)
+        output = plan_output(path, options)
+        if output.syntax == "store":
+            write_graph_store(self, triples, path, options)
+            return
         check = partial(check_output, self.spark, path, options, self._inputs)
         check()
-        output = plan_output(path, options)
+        with explained(path):
+            write_terms(self.decode(triples, COLUMNS), path, output, self.work, check)
+
+    def folder(self, path: str) -> Folder:
+        with explained(path):
+            return folder_at(place_of(self.spark, path), path)
+
+    def reserve_store(self, path: str) -> Transaction:
+        return self._reservations.of(self.folder(path))
+
+    @contextmanager
+    def writing_store(self, path: str, options: WriteOptions) -> Iterator[Transaction]:
+        check = partial(check_output, self.spark, path, options, self._inputs)
+        check()
         with explained(path):
             target = place_of(self.spark, path)
-            if output.syntax != "store":
-                write_terms(self.decode(triples, COLUMNS), path, output, self.work, check)
-            elif (found := target.system.find(target)) and not found.is_folder:
-                with replacing(target, check) as folder:
-                    write_store(folder, triples, self.dictionary)
-            else:
-                write_store(target, triples, self.dictionary)
+            # A store replaces its own content in one step. Only a file has to be moved out of its way.
+            is_file = (found := target.system.find(target)) and not found.is_folder
+            with (
+                replacing(target, check) if is_file else nullcontext(path) as new,
+                self.reserve_store(str(new)) as transaction,
+            ):
+                check()
+                yield transaction
+
+    @translated_errors()
+    def write_parts(self, transaction: Transaction, parts: Mapping[str, Part[DataFrame]], extending: bool) -> Written:
+        with explained(transaction.folder.name):
+            return write_parts(transaction, parts, self.dictionary, extending)
+
+    @translated_errors()
+    def open_store(
+        self, folder: Folder, terms: Sequence[DataFile], moved: Mapping[str, int], tables: StoredTables
+    ) -> dict[str, DataFrame]:
+        frames, text_bytes = open_tables(self.spark, folder, {"terms": (terms, TABLE_COLUMNS["terms"]), **tables})
+        self.dictionary.open(frames.pop("terms"), sum(file.rows for file in terms), text_bytes, moved)
+        return {name: frame.toDF(*_columns(len(frame.columns))) for name, frame in frames.items()}
 
     def close(self) -> None:
+        self._reservations.close()
         self.work.close()
 
     @contextmanager

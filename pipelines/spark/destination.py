@@ -15,13 +15,15 @@ from urllib.parse import unquote
 
 from pyspark.sql import SparkSession
 
-from sorites.dictionary.manifest import names_a_store, only_a_store
+from sorites.dictionary.manifest import only_a_store, takes_a_store
 from sorites.errors import OutputError
 from sorites.formats import destination as local
 from sorites.formats.files import STANDARD_STREAM
 from sorites.formats.options import WriteOptions
 from sorites.formats.output import looks_like_parts, plan_output
+from sorites.pipelines.reservations import check_local_output, holds_no_result
 from sorites.pipelines.spark.files import Place
+from sorites.pipelines.spark.folder import folder_at
 from sorites.pipelines.spark.frames import is_spark_frame
 from sorites.pipelines.spark.inputs import matching, place_of, reading
 from sorites.pipelines.spark.work import written_locally
@@ -38,20 +40,20 @@ def input_paths(sources: Sequence[Any]) -> list[str]:
 
 def check_output(spark: SparkSession, path: str, options: WriteOptions, inputs: Sequence[str]) -> None:
     with local.explained(path):
-        # A store is written into the folder of an earlier one. Anything else takes the folder's place.
-        replaceable = names_a_store if plan_output(path, options).syntax == "store" else only_a_store
+        as_store = plan_output(path, options).syntax == "store"
         target = place_of(spark, path)
         if _is_stream(target, path):
             plan_output(STANDARD_STREAM, options)
             return
         check_apart(spark, target, inputs, "output")
         if target.is_local:
-            local.check_replaceable(
-                _as_given(target, path), options.overwrite, lambda folder: replaceable(os.listdir(folder))
-            )
-        elif found := target.system.find(target):
-            names = [entry.place.name for entry in target.system.children(target)] if found.is_folder else []
-            if not looks_like_parts(names) and not replaceable(names):
+            check_local_output(_as_given(target, path), options.overwrite, as_store)
+        elif target.system.find(target):
+            folder = folder_at(target, path)
+            names = folder.entries()
+            if holds_no_result(folder, as_store):
+                return
+            if not looks_like_parts(names) and not (takes_a_store if as_store else only_a_store)(names):
                 raise OutputError("This folder holds more than an earlier result, so it is never replaced.", path)
             if not options.overwrite:
                 raise OutputError("The output exists already. --overwrite replaces it.", path)

@@ -17,7 +17,7 @@ from sorites.pipelines.spark.components import contracted_components
 from sorites.pipelines.spark.data import SparkData
 from sorites.pipelines.spark.graphframes import graphframes_components
 from sorites.pipelines.spark.joins import Operand, conclusions, sql
-from sorites.pipelines.spark.relation import SMALL, Relation, Storage, names
+from sorites.pipelines.spark.relation import SMALL, Relation, Storage, Unfinished, names
 from sorites.rules.program import Atom, Clause, Expression, Variable
 from sorites.rules.strata import NEGATED, as_on_spark
 
@@ -52,6 +52,13 @@ class SparkEngine:
 
     def rows(self, table: DataFrame) -> Relation:
         return self.storage.keep(table.distinct())
+
+    def adopt(self, table: DataFrame, count: int) -> Relation:
+        return self.storage.adopt(table, count)
+
+    def recover(self, unfinished: Unfinished) -> Facts:
+        """The facts of a checkpoint's unfinished work. A strategy that leaves none has nothing to do here."""
+        return {}
 
     def literal_rows(self, rows: Sequence[Sequence[int]]) -> Relation:
         return self.storage.hold(np.unique(np.array(rows, np.int64), axis=0).T)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from sorites import errors
-from sorites.errors import OutputError, SoritesError, SparkError
+from sorites.errors import InputError, OutputError, SoritesError, SparkError
 
 _MARK = "SORITES_ERROR="
 _SPARK_PACKAGES = ("pyspark", "py4j", "grpc")
@@ -73,8 +73,11 @@ def _translate(error: Exception) -> SoritesError:
             f"the executors' Python has no module {missing[1]}. Install sorites on every worker, "
             "or ship an environment that has it with spark-submit --archives."
         )
-    if "No space left on device" in text:
-        return OutputError("a disk is full. Make room, or choose other places with --work-dir and spark.local.dir.")
+    if re.search(r"FILE_NOT_EXIST|FileNotFoundException", text) and (gone := re.search(r"(\S+)/generation-\w+/", text)):
+        return InputError("The store was replaced while this run read it. Run it again.", gone[1])
+    if re.search(r"No space left on device|Disk quota exceeded|QuotaExceededException", text):
+        cure = "Make room, or choose other places with --work-dir and spark.local.dir."
+        return OutputError(f"a disk is full. Earlier results are unharmed. {cure}")
     if "OutOfMemoryError" in text or "Not enough memory" in text:
         return SparkError("Spark ran out of memory. Raise spark.executor.memory, or in local mode SPARK_DRIVER_MEMORY.")
     return SparkError(f"Spark failed: {first_line(error)}")

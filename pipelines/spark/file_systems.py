@@ -64,7 +64,7 @@ class ArrowFiles(FileSystem):
 
     @staticmethod
     def _entry(place: Place, info: Any) -> Entry:
-        return Entry(place, info.type == fs.FileType.Directory, info.size or 0)
+        return Entry(place, info.type == fs.FileType.Directory, info.size or 0, (info.mtime_ns or 0) / 1e9)
 
 
 LOCAL_FILES = ArrowFiles(fs.LocalFileSystem())
@@ -129,7 +129,7 @@ class HadoopFiles(FileSystem):
 
     @staticmethod
     def _entry(place: Place, status: Any) -> Entry:
-        return Entry(place, status.isDirectory(), status.getLen())
+        return Entry(place, status.isDirectory(), status.getLen(), status.getModificationTime() / 1e3)
 
 
 def _hadoop_settings(spark: SparkSession) -> Any:

@@ -83,6 +83,7 @@ class Entry:
     place: Place
     is_folder: bool
     size: int
+    modified: float = 0
 
 
 class FileSystem(ABC):

@@ -58,6 +58,8 @@ def conclusions(clause: Clause, body: Sequence[Operand], negated: Sequence[Opera
         if step == 1 and body[first].broadcast and body[first].size < operand.size:
             frame = _join(right, F.broadcast(frame), shared, "inner")
         else:
+            if not operand.broadcast:
+                right = operand.rows.storage.work.shuffles.for_join(right, shared, operand.size + body[first].size)
             frame = _join(frame, _hinted(right, operand), shared, "inner" if adds else "left_semi")
         bound.update(operand.atom.variables)
     # Spark moves each filter down to where its columns first meet.

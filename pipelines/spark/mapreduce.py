@@ -30,8 +30,7 @@ from sorites.pipelines.spark.keyed_joins import (
     map_partial_matches,
     reduce_groups,
 )
-from sorites.pipelines.spark.relation import File, Piece, Relation, names, union
-from sorites.pipelines.spark.session import is_connect
+from sorites.pipelines.spark.relation import File, Piece, Relation, Unfinished, names, union
 from sorites.rules.planner import join_order
 from sorites.rules.program import Atom, Clause, Term, Variable, variables_in, variables_of
 from sorites.rules.strata import NEGATED
@@ -45,9 +44,11 @@ _ROWS_PER_PARTITION = 1_000_000
 class MapReduce(SparkEngine):
     def __init__(self, data: SparkData, options: Options) -> None:
         super().__init__(data, options)
-        if is_connect(data.spark):
-            raise SparkError("mapreduce needs RDDs, which Spark Connect does not have. Use --strategy cached-schema.")
-        self.context = data.spark.sparkContext
+        try:
+            self.context = data.spark.sparkContext
+        except Exception:  # Spark Connect and each of Databricks' kinds of compute refuse in their own way.
+            cause = "mapreduce needs RDDs, which Spark Connect and shared or serverless compute do not have."
+            raise SparkError(f"{cause} Use --strategy cached-schema or partitioned.") from None
 
     def saturate(
         self, clauses: Sequence[Clause], settled: Facts, fresh: Facts, blockers: Facts, monitor: Monitor
@@ -62,24 +63,28 @@ class MapReduce(SparkEngine):
             return known
         total = sum(len(rows) for _, rows, _ in inputs)
         # The files are held for as long as the RDD that reads them.
-        facts, _file = self._checkpoint(self._facts(inputs).coalesce(self._partitions(total)))
+        facts, file = self._checkpoint(self._facts(inputs).coalesce(self._partitions(total)))
         keys = _join_keys(clauses)
         survey = _survey(facts, keys)
         derived: Counter[str] = Counter()
+        arities = {clause.head.relation: len(clause.head.terms) for clause in clauses}
         for number in count():
             partitions = self._partitions(total + derived.total())
             levels, active = _joins(clauses, survey, partitions)
             if not levels or (number and not monitor.may_go_on()):
                 break
-            facts, _file = self._checkpoint(_round(facts, levels, partitions))
+            facts, file = self._checkpoint(_round(facts, levels, partitions))
             survey = _survey(facts, keys)
             derived += survey.new
             self.storage.sweep()
             monitor.suspect(active)
             monitor.record_round(survey.new.total(), derived + Counter({n: len(rows) for n, rows in known.items()}))
-        arities = {clause.head.relation: len(clause.head.terms) for clause in clauses}
+            monitor.checkpoint(settled, fresh, Unfinished([file], derived, arities))
         found = self._relations(facts, derived, arities)
         return {name: rows.compacted() for name, rows in self.union(known, found).items()}
+
+    def recover(self, unfinished: Unfinished) -> Facts:
+        return self._relations(self._read(unfinished.files[0]), unfinished.counts, unfinished.arities)
 
     def _partitions(self, rows: int) -> int:
         return max(self.context.defaultParallelism, rows // _ROWS_PER_PARTITION)
@@ -96,7 +101,10 @@ class MapReduce(SparkEngine):
         """Cuts the lineage, so that a late round costs no more than an early one."""
         file = self.storage.new_file()
         facts.saveAsPickleFile(file.place.uri, batchSize=1)
-        return self.context.pickleFile(file.place.pattern.replace(",", "\\,"), 1), file
+        return self._read(file), file
+
+    def _read(self, file: File) -> RDD[Block]:
+        return self.context.pickleFile(file.place.pattern.replace(",", "\\,"), 1)
 
     def _relations(self, facts: RDD[Block], derived: Mapping[str, int], arities: Mapping[str, int]) -> Facts:
         if not derived:

@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable
+from collections import Counter
 from functools import partial
 from itertools import count
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from pyspark.sql import DataFrame
 
-from sorites.kernel.numbering import Ids
 from sorites.kernel.parcels import EVERYONE, Kind, Parcel, Summary, deal
 from sorites.kernel.partition import Job
+from sorites.pipelines.monitor import Monitor
 from sorites.pipelines.spark import parcel_tables as tables
 from sorites.pipelines.spark.census import allowed_by, one_of, sql_condition
 from sorites.pipelines.spark.engine import Facts, SparkEngine
-from sorites.pipelines.spark.relation import File, Piece, Relation, names, union
+from sorites.pipelines.spark.harvest import harvested, read_parcels
+from sorites.pipelines.spark.relation import File, Relation, Unfinished, names, union
 from sorites.pipelines.spark.rows import map_batches
 from sorites.pipelines.spark.work import writer_for, written_locally
+from sorites.rules.strata import NEGATED
 
 # A round's file has the partitions' memory as well as what they found, so it should not be kept for long.
 _ROUNDS_BETWEEN_HARVESTS = 12
@@ -48,19 +48,22 @@ class SparkExchange:
         # A partition that gets nothing keeps its memory in the file where it is.
         running = everyone if frames or EVERYONE in self._receivers else sorted(self._receivers)
         if self._latest and self._receivers:
-            frames.append(self._read([self._latest], (Kind.SENT, Kind.COPY)))
+            frames.append(read_parcels(self.storage, [self._latest], (Kind.SENT, Kind.COPY)))
         if not frames:
             return []
         for file in dict.fromkeys(self._memory[n] for n in running if n in self._memory):
             partitions = [n for n in running if self._memory.get(n) is file]
-            frames.append(self._read([file], (Kind.KEPT, Kind.NUMBERING)).where(one_of("part", partitions)))
+            frames.append(
+                read_parcels(self.storage, [file], (Kind.KEPT, Kind.NUMBERING)).where(one_of("part", partitions))
+            )
         targets = f"explode(IF(part = {EVERYONE}, sequence(0, {everyone[-1]}), array(part))) AS part"
         parcels = union(frames).selectExpr(targets, *tables.ARROW_SCHEMA.names[1:])
         slot = f"array({', '.join(map(str, task_slots(len(everyone))))})[part] AS slot"
         shuffled = parcels.selectExpr("*", slot).repartition(len(everyone), "slot").drop("slot")
         self._latest = file = self._write(map_batches(shuffled, partial(tables.reasoning, self.job), tables.SCHEMA))
         summaries = [
-            tables.as_summary(row[0]) for row in self._read([file], [tables.SUMMARY]).select("bytes").collect()
+            tables.as_summary(row[0])
+            for row in read_parcels(self.storage, [file], [tables.SUMMARY]).select("bytes").collect()
         ]
         self._receivers = {partition for summary in summaries for partition in summary.receivers}
         for summary in summaries:
@@ -73,35 +76,16 @@ class SparkExchange:
         return summaries
 
     def harvest(self) -> dict[str, Relation]:
-        """Small relations come to the driver, where later strata need no job to count or to read them."""
-        room, small = self.engine.options.broadcast_limit, []
-        for name, size in reversed(self._found.most_common()):
-            if size <= self.engine.small and (room := room - size) >= 0:
-                small.append(name)
-        found = {**self._collected(small), **self._unpacked([name for name in self._found if name not in small])}
-        found = self.engine.union(self._harvested, found)
+        found = self.engine.union(self._harvested, harvested(self.engine, self._unfinished()))
         self._unharvested, self._found, self._harvested = [], Counter(), {}
         return found
 
-    def _collected(self, relations: list[str]) -> dict[str, Relation]:
-        parts: dict[str, list[Ids]] = defaultdict(list)
-        for row in self._finds(relations).collect() if relations else ():
-            parts[row.relation].append(tables.as_parcel(*row).columns)
-        return {name: self.storage.hold(np.hstack(columns)) for name, columns in parts.items()}
+    def checkpoint(self, facts: Facts, monitor: Monitor) -> None:
+        known = {name: rows for name, rows in facts.items() if not name.startswith(NEGATED)}
+        monitor.checkpoint({}, self.engine.union(known, self._harvested), self._unfinished())
 
-    def _unpacked(self, relations: list[str]) -> dict[str, Relation]:
-        if not relations:
-            return {}
-        tags, arities = {name: self.storage.tag(name) for name in relations}, self.routing.arities
-        columns = ["tag", *names(max(arities[name] for name in relations))]
-        schema = ", ".join(f"{column} long" for column in columns)
-        file = self.storage.write(map_batches(self._finds(relations), partial(tables.unpacking, tags, columns), schema))
-        pieces = {name: Piece(self._found[name], arities[name], lambda: file, f"tag = {tags[name]}") for name in tags}
-        return {name: self.engine.empty.only([piece]) for name, piece in pieces.items()}
-
-    def _finds(self, relations: list[str]) -> DataFrame:
-        parcels = self._read(self._unharvested, [Kind.FOUND])
-        return parcels.where(parcels["relation"].isin(relations))
+    def _unfinished(self) -> Unfinished:
+        return Unfinished(list(self._unharvested), dict(self._found), dict(self.routing.arities))
 
     def _dealt(self, given: Facts) -> list[DataFrame]:
         """The driver deals out the rows that it holds, and executors the rest."""
@@ -128,7 +112,7 @@ class SparkExchange:
         with written_locally(file.place) as local:
             table = pa.Table.from_batches(tables.as_batches(parcels), tables.ARROW_SCHEMA)
             pq.write_table(table, local, row_group_size=256, use_dictionary=False, write_statistics=False)
-        return [*frames, self._read([file])]
+        return [*frames, read_parcels(self.storage, [file])]
 
     def _write(self, parcels: DataFrame) -> File:
         file = self.storage.new_file()
@@ -136,12 +120,6 @@ class SparkExchange:
         options = {"parquet.block.size": str(2**23), "parquet.enable.dictionary": "false"}
         writer_for(parcels, file.place).options(**options).parquet(file.place.uri)
         return file
-
-    def _read(self, files: Iterable[File], kinds: Collection[int] | None = None) -> DataFrame:
-        files = list(files)
-        reader = self.storage.spark.read.options(**files[0].place.options).schema(tables.SCHEMA)
-        frame = reader.parquet(*(file.place.pattern for file in files))
-        return frame if kinds is None else frame.where(f"kind IN ({', '.join(str(int(kind)) for kind in kinds)})")
 
 
 def task_slots(partitions: int) -> list[int]:

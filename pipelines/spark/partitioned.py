@@ -14,8 +14,9 @@ from sorites.pipelines.spark.census import allowed_by, sql_condition
 from sorites.pipelines.spark.data import SparkData
 from sorites.pipelines.spark.driver_schema import DriverSchema, TooLarge
 from sorites.pipelines.spark.engine import Facts, SparkEngine, negation_as_facts
+from sorites.pipelines.spark.harvest import harvested
 from sorites.pipelines.spark.partition_exchange import SparkExchange
-from sorites.pipelines.spark.relation import Relation, union
+from sorites.pipelines.spark.relation import Relation, Unfinished, union
 from sorites.rules.program import RDF_TYPE, Atom, Clause
 from sorites.rules.schema import Split
 
@@ -36,6 +37,9 @@ class Partitioned(SparkEngine):
         clauses, negated = negation_as_facts(clauses, blockers)
         (rdf_type,) = self.data.ids([RDF_TYPE])
         return self.partitioning.saturate(clauses, settled, fresh, negated, rdf_type, monitor)
+
+    def recover(self, unfinished: Unfinished) -> Facts:
+        return harvested(self, unfinished)
 
     def merged(self, left: Facts, right: Facts) -> dict[str, Relation]:
         return united(left, right)

@@ -51,15 +51,15 @@ class Loader:
         listed = list_inputs(spark, paths)
         rejects = clear_rejects(spark, self._options, paths)
         self._notes.files += [found.name for found in listed]
-        prefixes = scopes([*(found.document for found in listed), *range(len(objects))])
+        prefixes = scopes([*(found.document for found in listed), *range(len(objects))], self._options.one_document)
 
         files = []
         for number, found in enumerate(listed):
             if not found.entry.is_folder:
                 files.append((number, found, prefixes[number]))
                 continue
-            store = open_store(spark, found.entry.place, found.name, self._dictionary)
-            if len(prefixes) == 1 and store.hashed and self._dictionary.start_with(store.terms, store.small):
+            store = open_store(self._work, found.entry.place, found.name, self._dictionary)
+            if len(prefixes) == 1 and store.hashed and self._dictionary.take_in(store.terms, store.small):
                 self._dictionary.ids(sorted(constants))
                 return store.triples.toDF("c0", "c1", "c2")
             self._parsed.append(as_rows(store.as_text(prefixes[number])))
@@ -73,7 +73,7 @@ class Loader:
         if Part.TRIPLES in parts:
             terms = parts[Part.TERMS]
             distinct = terms[0] if len(terms) == 1 else self._work.keep(self._gathered(union_of(terms)).distinct())
-            if self._dictionary.start_with(distinct, self._is_small, constants):
+            if self._dictionary.take_in(distinct, self._is_small, constants):
                 return union_of(parts[Part.TRIPLES])
         # Where two terms have one hash, the hashed triples no longer say which they meant. Back to the text.
         return self._dictionary.encode(self._work.keep(rows.select(*COLUMNS).dropna()), constants)
@@ -104,7 +104,7 @@ class Loader:
         parts: dict[Part, list[DataFrame]] = {}
 
         def take(rows: DataFrame, terms: Collection[str] = ()) -> DataFrame:
-            for part, found in scatter(rows, terms, self._dictionary, self._work, self._is_small).items():
+            for part, found in scatter(rows, terms, self._dictionary, self._work, self._text_bytes).items():
                 parts.setdefault(part, []).append(found)
             return rows
 

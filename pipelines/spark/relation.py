@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import weakref
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -17,7 +18,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sorites.pipelines.spark.files import Place
-from sorites.pipelines.spark.work import WorkFolder
+from sorites.pipelines.spark.work import WorkFolder, writer_for
 
 Ids = NDArray[np.int64]
 
@@ -52,6 +53,14 @@ class File:
         weakref.finalize(self, unused.append, place)
 
 
+class Unfinished(NamedTuple):
+    """Facts that a strategy has found but still keeps in files of its own kind, with their numbers and arities."""
+
+    files: Sequence[File]
+    counts: Mapping[str, int]
+    arities: Mapping[str, int]
+
+
 class Storage:
     def __init__(self, work: WorkFolder, broadcast_limit: int = 0) -> None:
         self.tiny = min(_TINY, broadcast_limit)
@@ -73,11 +82,14 @@ class Storage:
             place.system.remove(place)
 
     def new_file(self) -> File:
-        return File(self.work.new_place(), self._unused)
+        return self.file_at(self.work.new_place())
+
+    def file_at(self, place: Place) -> File:
+        return File(place, self._unused)
 
     def write(self, frame: DataFrame) -> File:
         file = self.new_file()
-        frame.write.parquet(file.place.uri)
+        writer_for(frame, file.place).parquet(file.place.uri)
         return file
 
     def upload(self, ids: Ids) -> File:
@@ -91,7 +103,7 @@ class Storage:
         key = schema, *(file.place.pattern for file in files)
         # Opening costs the driver more than a small query does.
         if key not in files[-1].frames:
-            files[-1].frames[key] = self.spark.read.schema(schema).parquet(*key[1:])
+            files[-1].frames[key] = self.spark.read.options(**files[0].place.options).schema(schema).parquet(*key[1:])
         return files[-1].frames[key]
 
     def if_tiny(self, frame: DataFrame) -> Ids | None:
@@ -109,6 +121,11 @@ class Storage:
             count = stored.count() if ids is None else ids.shape[1]
         return Relation(self, (Piece(count, arity, lambda: file, ids=ids),) if count else ())
 
+    def adopt(self, frame: DataFrame, count: int) -> Relation:
+        """Distinct rows that lie outside the work folder. They are read where they are."""
+        piece = Piece(count, len(frame.columns), lambda: self.write(frame), outside=frame)
+        return Relation(self, (piece,) if count else ())
+
     def hold(self, ids: Ids) -> Relation:
         """Distinct rows that are on the driver, as an array of columns. They go to a file when Spark needs them."""
         arity, count = ids.shape
@@ -125,10 +142,16 @@ class Piece:
     condition: str = "true"
     ids: Ids | None = None
     census: Census | None = None
+    outside: DataFrame | None = None
 
     @cached_property
     def file(self) -> File:
         return self.store()
+
+    def narrowed(self, condition: str, count: int) -> Piece:
+        return Piece(
+            count, self.arity, lambda: self.file, f"({self.condition}) AND ({condition})", outside=self.outside
+        )
 
 
 @dataclass(frozen=True)
@@ -167,13 +190,16 @@ class Relation:
             return self.storage.spark.range(0).selectExpr(*(f"id AS {name}" for name in columns))
         files = defaultdict(list)
         for piece in self.pieces:
-            files[piece.condition].append(piece.file)
-        return union(
+            if piece.outside is None:
+                files[piece.condition].append(piece.file)
+        outside = (piece.outside.where(piece.condition) for piece in self.pieces if piece.outside is not None)
+        inside = (
             self.storage.read(group, columns)
             if condition == "true"
             else self.storage.read(group, [*columns, "tag", "closed"]).where(condition).select(*columns)
             for condition, group in files.items()
         )
+        return union([*outside, *inside])
 
     def collect(self, condition: str = "true") -> Ids:
         """The columns of the rows that meet a condition, which must be few."""
@@ -186,6 +212,9 @@ class Relation:
 
     def plus(self, other: Relation) -> Relation:
         return self.only(self.pieces + other.pieces).compacted()
+
+    def beside(self, other: Relation) -> Relation:
+        return self.only(self.pieces + other.pieces)
 
     def compacted(self) -> Relation:
         if len(self.pieces) <= _MOST_PIECES:
@@ -205,10 +234,16 @@ class Relation:
             rows, others = (pl.DataFrame(dict(zip(names(len(ids)), ids, strict=True))) for ids in (kept, removed))
             return self.storage.hold(rows.join(others, rows.columns, how="anti").to_numpy().T)
         columns, left, right = names(self.arity), ours.frame(), theirs.frame()
-        if len(ours) <= SMALL < len(theirs):
-            right = right.join(F.broadcast(left), columns, "left_semi")
-        small = min(len(ours), len(theirs)) <= SMALL
-        return self.storage.keep(left.join(F.broadcast(right) if small else right, columns, "left_anti"))
+        fewer, more = sorted((len(ours), len(theirs)))
+        if fewer > SMALL and (fewer > 5 * SMALL or more < 10 * fewer):
+            right = self.storage.work.shuffles.for_join(right, columns, fewer + more)
+        elif len(theirs) > max(len(ours), SMALL):
+            right = F.broadcast(right.join(F.broadcast(left), columns, "left_semi"))
+        else:
+            right = F.broadcast(right)
+        rest = self.storage.keep(left.join(right, columns, "left_anti"))
+        # Pieces that two sets share take no join to compare.
+        return ours if len(rest) == len(ours) and rest.held is None else rest
 
     def where(self, condition: str) -> Relation:
         """The rows that meet an SQL condition. Nothing is written."""
@@ -218,9 +253,7 @@ class Relation:
         numbered = union(part.selectExpr(f"{number} AS piece") for number, part in enumerate(parts))
         counts = dict(map(tuple, numbered.groupBy("piece").count().collect()))
         return self.only(
-            piece
-            if counts[number] == piece.count
-            else Piece(counts[number], piece.arity, _file_of(piece), f"({piece.condition}) AND ({condition})")
+            piece if counts[number] == piece.count else piece.narrowed(condition, counts[number])
             for number, piece in enumerate(self.pieces)
             if number in counts
         )
@@ -233,8 +266,3 @@ class Relation:
         if len(censuses) == len(self.pieces) and len({census.ids for census in censuses}) == 1:
             merged.census = Census(censuses[0].ids, sum((census.counts for census in censuses), Counter()))
         return (merged,)
-
-
-def _file_of(piece: Piece) -> Callable[[], File]:
-    file = piece.file
-    return lambda: file

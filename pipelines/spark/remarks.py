@@ -44,12 +44,13 @@ def report_remarks(parts: Mapping[Part, DataFrame], rejects: Place | None, notes
         for _, _, message in sorted(parts[Part.NOTE].collect()):
             notes.say(message)
     if Part.REJECT in parts:
+        before = notes.rejected
         with (
             explained(str(rejects)),
             written_locally(rejects) if rejects else nullcontext() as path,
             closing(RejectsFile(path)) as file,
         ):
             for row in parts[Part.REJECT].sort("input", "line").toLocalIterator():
-                file.add(reject_from_text(row.payload))
-                notes.rejected += 1
-        notes.say(skipped_message(notes.rejected, str(rejects or file.path)))
+                file.add(line := reject_from_text(row.payload))
+                notes.reject(line)
+        notes.say(skipped_message(notes.rejected - before, str(rejects or file.path)))

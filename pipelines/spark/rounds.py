@@ -115,14 +115,18 @@ class Round:
         files = [storage.write(union(group).distinct()) for group in groups[1:]]
         candidates = union([*groups[0], *([storage.read(files, ["tag", "closed", *key[1:]])] if files else [])])
         known = [self._known(name, facts[name]) for name in self.heads if len(facts.get(name, ()))]
-        if sum(len(facts.get(name, ())) for name in self.heads) > max(4 * SMALL, 20 * self._input_rows):
+        known_rows = sum(len(facts.get(name, ())) for name in self.heads)
+        rows = known_rows + self._input_rows
+        if known_rows > max(4 * SMALL, 20 * self._input_rows):
             # Few conclusions are likely, and then the known rows need only be scanned, not shuffled.
             file = storage.write(candidates.groupBy(key).agg(F.max("closed").alias("closed")))
             candidates = storage.read([file], ["tag", "closed", *key[1:]])
             if candidates.count() <= 10 * self.engine.small:
                 seen = union(known).join(F.broadcast(candidates.select(key)), key, "left_semi")
                 known = [seen.select(*candidates.columns)]
-        merged = union([candidates, *known]).groupBy(key).agg(F.max("closed").alias("closed"))
+                rows = 0
+        everything = storage.work.shuffles.for_grouping(union([candidates, *known]), key, rows)
+        merged = everything.groupBy(key).agg(F.max("closed").alias("closed"))
         new = storage.write(merged.where(f"closed < {_KNOWN}"))
         return found_in(new, self.engine, {name: self.arities[name] for name in self.heads})
 

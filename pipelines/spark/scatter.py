@@ -1,34 +1,40 @@
 """The one pass that turns rows into hashed triples, distinct terms and remarks."""
 
+import math
 from collections.abc import Collection
 
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from sorites.dictionary.spark import SparkDictionary
+from sorites.dictionary.spark import SMALL_BYTES, SparkDictionary
 from sorites.formats.terms import COLUMNS
 from sorites.pipelines.spark.rows import Part
 from sorites.pipelines.spark.work import WorkFolder, writer_for
 
 # Each row is repeated for what it has to give. Slots 0 to 2 are its terms.
 _TRIPLE, _REMARK = 3, 4
+# A line of about 150 bytes gives a triple and, as a rule, less than one new term.
+_TEXT_BYTES_PER_ROW = 75
 
 
 def scatter(
-    rows: DataFrame, constants: Collection[str], dictionary: SparkDictionary, work: WorkFolder, small: bool
+    rows: DataFrame, constants: Collection[str], dictionary: SparkDictionary, work: WorkFolder, text_bytes: float
 ) -> dict[Part, DataFrame]:
     """The parts that have any rows, each without duplicates and spread over the cores by a single shuffle.
 
     Triples have the columns `c0`, `c1`, `c2`, terms `id` and `term`, and remarks `input`, `line` and `payload`.
     """
     # Even with no constants: without this union, Spark leaves out the shuffle when the rows come from a single task.
-    extra = work.upload(pa.table({"text": pa.array(sorted(constants), pa.string())}))
+    extra = work.upload(pa.table({"term": pa.array(sorted(constants), pa.string())}))
     extra = extra.withColumn("part", F.lit(Part.TERMS.value))
     pieces = _pieces(rows, dictionary).unionByName(extra, allowMissingColumns=True)
-    pieces = (pieces.coalesce(1) if small else pieces).distinct()
-    is_term = F.col("part") == Part.TERMS.value
-    pieces = pieces.withColumn("c0", F.when(is_term, dictionary.hashed(F.col("text"))).otherwise(F.col("c0")))
+    if text_bytes <= SMALL_BYTES:
+        pieces = pieces.coalesce(1)
+    elif math.isfinite(text_bytes):
+        pieces = work.shuffles.for_grouping(pieces, pieces.columns, text_bytes / _TEXT_BYTES_PER_ROW)
+    term_id = F.when(F.col("part") == Part.TERMS.value, dictionary.hashed(F.col("term")))
+    pieces = pieces.distinct().withColumn("id", term_id)
 
     folder = work.new_place()
     writer_for(pieces, folder).partitionBy("part").parquet(folder.uri)
@@ -39,9 +45,9 @@ def scatter(
         if part is Part.TRIPLES:
             parts[part] = work.read(place, "c0 long, c1 long, c2 long")
         elif part is Part.TERMS:
-            parts[part] = work.read(place, "c0 long, text string").toDF("id", "term")
+            parts[part] = work.read(place, "id long, term string")
         else:
-            remarks = work.read(place, "c0 long, c1 long, text string").toDF("input", "line", "payload")
+            remarks = work.read(place, "c0 long, c1 long, term string").toDF("input", "line", "payload")
             parts[part] = remarks.withColumn("input", F.col("input").cast("int"))
     return parts
 
@@ -72,5 +78,5 @@ def _pieces(rows: DataFrame, dictionary: SparkDictionary) -> DataFrame:
         .when(slot == 1, F.col("predicate"))
         .when(slot == 2, F.col("object"))
         .when(slot == _REMARK, F.col("payload"))
-        .alias("text"),
+        .alias("term"),
     )

@@ -10,6 +10,7 @@ import shutil
 import sys
 import tempfile
 import warnings
+import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -21,17 +22,31 @@ from sorites.pipelines.spark.failures import first_line, translated_errors
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-__all__ = ["is_connect", "open_session", "runs_on_this_machine", "translated_errors", "under_spark_submit"]
+__all__ = [
+    "is_connect",
+    "is_ours",
+    "open_session",
+    "runs_on_this_machine",
+    "setting",
+    "translated_errors",
+    "under_spark_submit",
+]
 
 _WITHOUT_SPARK = "or use --strategy local, which needs neither Spark nor Java"
 _LOOPBACK = "127.0.0.1"
 _GIB = 2**30
 _CONNECT_SECONDS = 30
+_OURS: weakref.WeakSet[SparkSession] = weakref.WeakSet()
 
 
 def under_spark_submit() -> bool:
     """Whether a JVM started this process and is waiting for it to connect."""
     return "PYSPARK_GATEWAY_PORT" in os.environ
+
+
+def is_ours(spark: SparkSession) -> bool:
+    """Whether `open_session` started it."""
+    return spark in _OURS
 
 
 def is_connect(spark: SparkSession) -> bool:
@@ -57,6 +72,13 @@ def open_session(master: str | None, packages: Sequence[str] = ()) -> tuple[Spar
 
     A JVM that is started here gets the Maven `packages`, if they can be had.
     """
+    session, started = _open(master, packages)
+    if started:
+        _OURS.add(session)
+    return session, started
+
+
+def _open(master: str | None, packages: Sequence[str]) -> tuple[SparkSession, bool]:
     if importlib.util.find_spec("pyspark") is None:
         raise SparkError(f"pyspark is not installed. Install it with `pip install pyspark pandas`, {_WITHOUT_SPARK}.")
     from pyspark.sql import SparkSession

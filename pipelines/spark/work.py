@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import atexit
+import hashlib
 import itertools
 import os
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -18,6 +19,7 @@ import pyarrow.parquet as pq
 from sorites.errors import OutputError, SparkError
 from sorites.pipelines.spark.files import Place, cause_of, local_place, locate
 from sorites.pipelines.spark.session import runs_on_this_machine, setting
+from sorites.pipelines.spark.shuffles import Shuffles
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, DataFrameWriter, SparkSession
@@ -33,6 +35,12 @@ class WorkFolder:
         self.spark = spark
         self._work_dir = work_dir
         self._near = near
+        self.shuffles = Shuffles(spark)
+        # Whether `close` leaves the files, for a later run to go on from.
+        self.keeps_files = False
+        self._name = uuid.uuid4().hex[:12]
+        # Tasks of a killed run may still be writing into the folder, so no name is used again.
+        self._prefix = uuid.uuid4().hex[:6]
         self._numbers = itertools.count()
         # By identity, because a DataFrame's == builds an expression. Holding the DataFrame keeps its id unique.
         self._kept: dict[int, tuple[DataFrame, Place]] = {}
@@ -40,17 +48,23 @@ class WorkFolder:
     @cached_property
     def folder(self) -> Place:
         with self._writing(self._work_dir):
-            folder = self._parent() / f"sorites-work-{uuid.uuid4().hex[:12]}"
+            folder = self._parent() / f"sorites-work-{self._name}"
             if folder.is_local and folder.parent.path == tempfile.gettempdir():
                 # Other users can look into the temporary folder.
-                os.makedirs(folder.path, mode=0o700)
+                os.makedirs(folder.path, mode=0o700, exist_ok=True)
+                if os.name == "posix" and os.lstat(folder.path).st_uid != os.getuid():
+                    raise PermissionError(f"{folder} belongs to another user")
             else:
                 folder.system.make_folder(folder)
         atexit.register(self.close)
         return folder
 
+    def name_after(self, output: str) -> None:
+        """Before first use: take the folder that every run with this output takes."""
+        self._name = hashlib.sha256(os.fsencode(output)).hexdigest()[:12]
+
     def new_place(self, suffix: str = "") -> Place:
-        return self.folder / f"{next(self._numbers)}{suffix}"
+        return self.folder / f"{self._prefix}-{next(self._numbers)}{suffix}"
 
     def keep(self, frame: DataFrame) -> DataFrame:
         """Compute a DataFrame once. What comes back reads the stored rows, and has no lineage."""
@@ -77,6 +91,10 @@ class WorkFolder:
         self._kept[id(frame)] = frame, place
         return frame
 
+    def read_all(self, files: Sequence[Place], schema: str) -> DataFrame:
+        reader = self.spark.read.options(**self.folder.options, recursiveFileLookup="true")
+        return reader.schema(schema).parquet(*(file.pattern for file in files))
+
     def size(self, kept: DataFrame) -> int:
         """The bytes that a kept DataFrame takes on disk."""
         place = self._kept[id(kept)][1]
@@ -91,7 +109,7 @@ class WorkFolder:
     def close(self) -> None:
         atexit.unregister(self.close)
         self._kept.clear()
-        if folder := self.__dict__.pop("folder", None):
+        if (folder := self.__dict__.pop("folder", None)) and not self.keeps_files:
             # Tasks of a failed job may still be writing, so one attempt can find a folder filled again.
             for _ in range(3):
                 with suppress(OSError):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 from fingerprint import fingerprint, read_triples
-from programs import SAME_AS, iri
+from programs import iri
 
 from sorites.jobs.cli import main
 
@@ -23,20 +23,8 @@ def examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.fixture
-def sorites(capfd):
-    def run(line):
-        try:
-            main(line.split())
-        except SystemExit as exit:
-            return exit.code, *capfd.readouterr()
-        return 0, *capfd.readouterr()
-
-    return run
-
-
-def test_infer_shows_progress_and_reports(sorites):
-    status, out, err = sorites("infer library.ttl -o out.nt --inferred-only --report report.json")
+def test_infer_shows_progress_and_reports(command):
+    status, out, err = command("infer library.ttl -o out.nt --inferred-only --report report.json")
     report = json.loads(Path("report.json").read_text())
     assert (status, out) == (0, "")
     assert err.splitlines()[:2] == ["read", "reason"]
@@ -68,30 +56,30 @@ def test_infer_shows_progress_and_reports(sorites):
         ("infer --rules game.dlog --facts move=moves.csv --export move=moves.csv --overwrite", 1, "input"),
     ],
 )
-def test_a_mistake_is_one_message_and_changes_no_file(sorites, line, status, message):
+def test_a_mistake_is_one_message_and_changes_no_file(command, line, status, message):
     Path("bad.nt").write_text(f"{iri('a')} {iri('b')} {iri('c')} .\n{iri('a')} {iri('b')} .\n")
     Path("old.json").write_text("{}")
     before = {path: path.read_bytes() for path in Path().iterdir()}
-    found, out, err = sorites(f"{line} --quiet")
+    found, out, err = command(f"{line} --quiet")
     assert (found, out, len(err.splitlines())) == (status, "", 1)
     assert message in err
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
-def test_an_inconsistency_is_exit_3_with_the_closure_written(sorites):
+def test_an_inconsistency_is_exit_3_with_the_closure_written(command):
     with open("library.ttl", "a") as stream:
         stream.write(":latinDictionary :lentTo :member17 .")
-    status, _, err = sorites("infer library.ttl --rules rdfs --rules lending.dlog -o out.nt")
+    status, _, err = command("infer library.ttl --rules rdfs --rules lending.dlog -o out.nt")
     assert status == 3
     assert "reference-only" in err
     assert "<http://example.org/library/lentTo> <http://example.org/library/member17>" in err
     assert "/Heavy>" in Path("out.nt").read_text()
 
 
-def test_undefined_facts_go_to_their_file_or_are_warned_of(sorites):
+def test_undefined_facts_go_to_their_file_or_are_warned_of(command):
     game = "infer --rules game.dlog --facts move=moves.csv --header --export win=won.csv --overwrite --quiet"
-    assert "undefined facts" in sorites(game)[2]
-    assert sorites(f"{game} --undefined win=drawn.csv") == (0, "", "")
+    assert "undefined facts" in command(game)[2]
+    assert command(f"{game} --undefined win=drawn.csv") == (0, "", "")
     assert [sorted(Path(name).read_text().split()) for name in ("won.csv", "drawn.csv")] == [["2"], ["4", "5"]]
 
 
@@ -107,9 +95,9 @@ def test_explain_prints_a_proof(capfd):
     assert "[input]" in capfd.readouterr().out
 
 
-def test_compress_and_decompress_give_the_input_back(sorites, data):
+def test_compress_and_decompress_give_the_input_back(command, data):
     shutil.copy(data / "lubm/lubm-1.nt.gz", "in.nt.gz")
-    assert sorites("compress in.nt.gz -o store")[0] == sorites("decompress store -o out.nt")[0] == 0
+    assert command("compress in.nt.gz -o store")[0] == command("decompress store -o out.nt")[0] == 0
     assert fingerprint(read_triples(Path("out.nt"))) == "100836 ae838bc5e303cefc"
 
 
@@ -129,27 +117,3 @@ def test_missing_java_is_one_message():
     done = started(BIN / "sorites", "infer", "library.ttl", "-o", "out", "--strategy", "mapreduce", "--quiet", PATH="")
     assert (done.returncode, len(done.stderr.splitlines())) == (1, 1)
     assert "Spark needs Java" in done.stderr
-
-
-@pytest.mark.slow
-@pytest.mark.spark
-def test_spark_submit():
-    submit = BIN / "spark-submit", "--properties-file", ROOT / "conf/local.properties", ROOT / "jobs/infer.py"
-    path = f"{BIN}{os.pathsep}{os.environ['PATH']}"
-    done = started(*submit, "library.ttl", "-o", "out", "--inferred-only", "--report", "report.json", PATH=path)
-    assert done.returncode == 0, done.stderr
-    assert json.loads(Path("report.json").read_text())["strategy"] == "cached-schema"
-    assert len(read_triples(Path("out"))) == INFERRED_FROM_LIBRARY
-
-
-@pytest.mark.slow
-@pytest.mark.spark
-def test_a_session_of_our_own_finds_groups_with_graphframes(sorites):
-    pairs = [*((n, n + 1) for n in range(20)), (30, 31)]
-    Path("in.nt").write_text("".join(f"{iri(f'n{a:02}')} {SAME_AS} {iri(f'n{b:02}')} .\n" for a, b in pairs))
-    flags = "--rules", "owl-horst", "--same-as", "canonical", "--master", "local[2]", "--report", "report.json"
-    done = started(BIN / "sorites", "infer", "in.nt", "-o", "out.nt", *flags)
-    assert done.returncode == 0, done.stderr
-    assert json.loads(Path("report.json").read_text())["components"] == "graphframes"
-    expected = [(iri(f"n{b:02}"), SAME_AS, iri("n30" if a == 30 else "n00")) for a, b in pairs]
-    assert sorted(triple for triple in read_triples(Path("out.nt")) if triple[1] == SAME_AS) == expected

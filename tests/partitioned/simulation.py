@@ -81,6 +81,9 @@ class SimulatedExchange:
                 summaries.append(summary)
         return summaries
 
+    def checkpoint(self, facts, monitor):
+        pass
+
     def harvest(self):
         columns = {name: np.hstack(parts) for name, parts in self.found.items()}
         found = {name: Relation.of(list((ids >> 2).astype(np.uint32))) for name, ids in columns.items()}

@@ -18,7 +18,7 @@ def terms(count, word="t"):
 @pytest.mark.parametrize("bits", [1, 6, 11, 62])
 def test_ids_are_distinct_keep_their_kind_and_ignore_order(bits):
     ordered = terms(2000)
-    ids = dict(zip(ordered, stored_ids(pl.Series(ordered), bits).tolist(), strict=True))
+    ids = dict(zip(ordered, stored_ids(pl.Series(ordered), bits)[0].tolist(), strict=True))
     assert len(set(ids.values())) == len(ordered)
     assert [ids[term] & 3 for term in ordered] == [0, 1, 2] * 2000
     first_to_ask = {hash_id(term, bits): term for term in sorted(ordered, reverse=True)}
@@ -26,7 +26,7 @@ def test_ids_are_distinct_keep_their_kind_and_ignore_order(bits):
     assert (len(first_to_ask) < 5000) == (bits < 62)
 
     shuffled = random.Random(bits).sample(ordered, len(ordered))
-    assert stored_ids(pl.Series(shuffled), bits).tolist() == [ids[term] for term in shuffled]
+    assert stored_ids(pl.Series(shuffled), bits)[0].tolist() == [ids[term] for term in shuffled]
 
 
 def test_the_hash_is_that_of_spark_sql(spark):
@@ -50,7 +50,7 @@ def test_thousands_of_collisions_on_spark(spark, tmp_path):
 
     table = data.load([tmp_path / "a.nt"], ReadOptions(), constants)
     first = dictionary()
-    assert first == dict(zip(names + constants, stored_ids(pl.Series(names + constants), 9).tolist(), strict=True))
+    assert first == dict(zip(names + constants, stored_ids(pl.Series(names + constants), 9)[0].tolist(), strict=True))
     assert sum(term_id != hash_id(term, 9) for term, term_id in first.items()) > 3000
     assert data.ids(constants) == [first[term] for term in constants]
 

@@ -9,7 +9,6 @@ import polars as pl
 import pytest
 from fingerprint import fingerprint, read_triples
 
-from sorites.dictionary import store as in_process
 from sorites.errors import InputError, OutputError
 from sorites.formats.options import ReadOptions, WriteOptions
 from sorites.formats.terms import COLUMNS
@@ -28,7 +27,7 @@ SIDES = ["local", pytest.param("spark", marks=pytest.mark.spark)]
 def on(request):
     def on(side, **settings):
         return closing(
-            LocalData() if side == "local" else SparkData(request.getfixturevalue("spark"), None, **settings)
+            LocalData(**settings) if side == "local" else SparkData(request.getfixturevalue("spark"), None, **settings)
         )
 
     return on
@@ -91,11 +90,9 @@ def test_a_new_store_replaces_an_old_one_and_has_the_released_ids(on, side, stor
 @pytest.mark.slow
 @pytest.mark.spark
 def test_stores_with_collisions_are_the_same_on_both_sides(on, tmp_path):
-    with on("local") as data:
-        table = data.load([RELEASED / "triples.nt"], ReadOptions(), ())
-        in_process.write_store(tmp_path / "local", table, data.dictionary, bits=1)
-    with on("spark", hash_bits=1) as data:
-        copy(data, RELEASED / "triples.nt", tmp_path / "spark", format="store")
+    for side in ("local", "spark"):
+        with on(side, hash_bits=1) as data:
+            copy(data, RELEASED / "triples.nt", tmp_path / side, format="store")
     for table in ("terms", "triples"):
         assert sorted(table_of(tmp_path / "local", table).fetchall()) == sorted(
             table_of(tmp_path / "spark", table).fetchall()
@@ -175,9 +172,9 @@ def test_the_old_store_is_readable_until_the_new_manifest_is_in_place(store, mon
     with monkeypatch.context() as patch:
         patch.setattr(os, "replace", killed)
         with pytest.raises(KeyboardInterrupt):
-            in_process.write_store(store, table, data.dictionary)
+            data.write(table, str(store), WriteOptions("store", overwrite=True))
     assert triples_in(LocalData(), store) == TRIPLES
-    in_process.write_store(store, table, data.dictionary)
+    data.write(table, str(store), WriteOptions("store", overwrite=True))
     assert triples_in(LocalData(), store) == [("<a:s>", "<a:p>", "<a:o>")]
     assert len(os.listdir(store)) == 2
 

@@ -1,0 +1,28 @@
+"""A small text file that a user wrote, such as rules, in whatever way their editor saved it."""
+
+import codecs
+import os
+
+from sorites.errors import SoritesError
+
+_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+
+
+def read_user_text(path: str | os.PathLike[str], what: str, failure: type[SoritesError], if_missing: str = "") -> str:
+    name = os.fspath(path)
+    try:
+        with open(path, "rb") as stream:
+            content = stream.read()
+    except FileNotFoundError:
+        raise failure(f"no such {what}. {if_missing}".strip(), name) from None
+    except OSError as error:
+        raise failure(f"cannot read the {what}: {error.strerror}.", name) from None
+    encoding = next((encoding for mark, encoding in _MARKS.items() if content.startswith(mark)), "utf-8-sig")
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise failure(f"these bytes are not UTF-8. Save the {what} as UTF-8.", name, line) from None
+    if "\0" in text:
+        raise failure(f"this is not UTF-8 text. Save the {what} as UTF-8.", name)
+    return text.replace("\r\n", "\n").replace("\r", "\n")

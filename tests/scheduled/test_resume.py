@@ -1,0 +1,148 @@
+"""Runs on Spark that are stopped after a round. tests/cluster kills a real driver."""
+
+import json
+import random
+from pathlib import Path
+
+import pytest
+from fingerprint import read_triples
+from naive import visible, well_founded_model
+from programs import EQUALITY_RULES, PREFIX, SAME_AS, frame, iri, random_program
+from stores import rows_of, write_triples
+
+from sorites.pipelines.model import Evaluation, Position
+from sorites.pipelines.options import Options
+from sorites.pipelines.run import Run
+from sorites.pipelines.spark import journal
+from sorites.rules.loading import combine, load_program
+from sorites.rules.parser import parse
+from sorites.rules.planner import make_plan
+from sorites.rules.program import RDF_TYPE, TRIPLE
+
+WALK = "[?y, a, :reached] :- [?x, a, :reached], [?x, :p, ?y] . [:0, a, :reached] ."
+GAME = "[?x, a, :won] :- [?x, :p, ?y], NOT [?y, a, :won] ."
+COUNT = "[?y, :q, ?m] :- [?x, :q, ?n], [?x, :p, ?y], BIND(?n + 1 AS ?m) . [:0, :q, 0] ."
+CHAIN = [(iri(n), iri("p"), iri(n + 1)) for n in range(4)]
+FORKS = [
+    (iri("p"), RDF_TYPE, iri("functional")),
+    *CHAIN[:2],
+    (iri("x"), SAME_AS, frame, iri, random_program(0)),
+    (iri("x"), iri("p"), iri("a")),
+]
+slow, long = pytest.mark.slow, [pytest.mark.slow, pytest.mark.long]
+
+
+@pytest.fixture
+def on_spark(spark, command, tmp_path, monkeypatch):
+    """Runs a command, which with `stop` ends as SIGTERM would, after it has noted that many steps."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(journal, "_SHARE_OF_TIME", 1e9)
+    write = journal.Journal._write
+
+    def run(line, stop=None):
+        def counted(*arguments):
+            write(*arguments)
+            steps.append(arguments)
+            if len(steps) == stop:
+                raise SystemExit(143)
+
+        steps = []
+        monkeypatch.setattr(journal.Journal, "_write", counted)
+        return command(f"{line} --work-dir work --master {spark.conf.get('spark.master')}")
+
+    return run
+
+
+def expected(triples):
+    true, _ = well_founded_model(load_program(["rules"]), triples)
+    return sorted(fact[1:] for fact in visible(true) if fact[0] == TRIPLE)
+
+
+@pytest.mark.parametrize(
+    ("rules", "triples", "way"),
+    [
+        pytest.param(WALK, CHAIN, "cached-schema --broadcast-limit 0", marks=pytest.mark.core, id="cached-schema"),
+        pytest.param(WALK, CHAIN, "mapreduce", marks=slow, id="mapreduce"),
+        pytest.param(WALK, CHAIN, "partitioned --broadcast-limit 0 --partitions 5", marks=slow, id="partitioned"),
+        pytest.param(GAME, CHAIN, "cached-schema", marks=slow, id="negation"),
+        pytest.param(COUNT, CHAIN[:3], "cached-schema", marks=slow, id="values"),
+        pytest.param(EQUALITY_RULES, FORKS, "cached-schema", marks=long, id="equality"),
+    ],
+)
+def test_a_run_that_is_stopped_twice_ends_exact(on_spark, rules, triples, way):
+    Path("rules").write_text(PREFIX + rules)
+    write_triples(Path("in.nt"), triples)
+    line = f"infer in.nt --rules rules -o out.nt --report report.json --strategy {way}"
+    status, _, err = on_spark(line, stop=1)
+    assert (status, "Add --resume" in err) == (143, True)
+    assert on_spark(f"{line} --resume", stop=3)[0] == 143
+    assert on_spark(f"{line} --resume")[0] == 0
+    assert sorted(read_triples(Path("out.nt"))) == expected(triples)
+    report = json.loads(Path("report.json").read_text())
+    assert report["resumed_after"] > 0
+    if rules == WALK:
+        # The rounds of all three tries are there, and none found what an earlier one had.
+        assert (report["resumed_after"], sum(entry["new"] for entry in report["rounds"])) == (3, len(CHAIN))
+    assert not list(Path("work").iterdir())
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_evaluation_goes_on_from_every_position(seed):
+    program = combine([parse(random_program(random.Random(seed), negation=True, values=True), "rules")])
+    run = Run(frame(CHAIN), Options.of({}))
+    plan, facts = run.prepare(make_plan(program), run.read(make_plan(program)))
+    positions = [Position({"true": facts, "undefined": {}})]
+    Evaluation(plan, run.engine, run.data, run.monitor).resumed(
+        Position({"true": facts, "undefined": {}}), lambda position, *_: positions.append(position)
+    )
+    for position in positions:
+        model = Evaluation(plan, run.engine, run.data, run.monitor).resumed(position)
+        found = [
+            {
+                (name, *row)
+                for name, arity in program.arities.items()
+                if name in rows
+                for row in run.data.decode(rows[name].columns(arity), "abcd"[:arity]).rows()
+            }
+            for rows in (model.true, model.undefined)
+        ]
+        true, undefined = well_founded_model(program, CHAIN)
+        assert found == [{fact for fact in wanted if fact[0] in program.arities} for wanted in (true, undefined)]
+
+
+def test_what_has_changed_is_named_and_nothing_is_lost(on_spark):
+    Path("rules").write_text(PREFIX + WALK)
+    write_triples(Path("in.nt"), CHAIN)
+    line = "infer in.nt --rules rules -o out.nt --resume"
+    status, _, err = on_spark(line, stop=1)
+    assert (status, "nothing to resume" in err) == (143, True)
+    kept = sorted(Path("work").rglob("*"))
+    assert "the options have changed" in on_spark(f"{line} --lenient")[2]
+    Path("rules").write_text(PREFIX + GAME)
+    assert "the rules have changed" in on_spark(line)[2]
+    write_triples(Path("in.nt"), CHAIN[1:])
+    status, _, err = on_spark(line)
+    assert (status, "out.nt: cannot resume: the inputs have changed" in err) == (1, True)
+    assert sorted(Path("work").rglob("*")) == kept
+    assert on_spark(line.removesuffix("--resume"))[0] == 0
+    assert sorted(read_triples(Path("out.nt"))) == expected(CHAIN[1:])
+    assert not list(Path("work").iterdir())
+
+
+def test_a_mistake_leaves_no_work_folder(on_spark):
+    Path("in.nt").write_text("<a:cut> <a:off>")
+    assert on_spark("infer in.nt -o out.nt")[0] == 1
+    assert not list(Path("work").iterdir())
+
+
+@pytest.mark.slow
+def test_an_update_that_computes_again_is_resumed(on_spark, command):
+    Path("rules").write_text(PREFIX + WALK)
+    write_triples(Path("in.nt"), CHAIN)
+    write_triples(Path("cut.nt"), CHAIN[2:3])
+    assert command("infer in.nt --rules rules -o kept --format store")[0] == 0
+    assert on_spark("update kept --delete cut.nt", stop=2)[0] == 143
+    assert rows_of(Path("kept")) == expected(CHAIN)
+    status, _, err = on_spark("update kept --delete cut.nt --resume")
+    assert (status, "resumed: " in err, "0 triples added, 1 deleted" in err) == (0, True, True)
+    assert rows_of(Path("kept")) == expected(CHAIN[:2] + CHAIN[3:])
