@@ -26,7 +26,7 @@ CHAIN = [(iri(n), iri("p"), iri(n + 1)) for n in range(4)]
 FORKS = [
     (iri("p"), RDF_TYPE, iri("functional")),
     *CHAIN[:2],
-    (iri("x"), SAME_AS, frame, iri, random_program(0)),
+    (iri("x"), SAME_AS, iri(0)),
     (iri("x"), iri("p"), iri("a")),
 ]
 slow, long = pytest.mark.slow, [pytest.mark.slow, pytest.mark.long]
