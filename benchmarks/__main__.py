@@ -39,7 +39,9 @@ def _parser() -> argparse.ArgumentParser:
 
     def timed(name: str, summary: str, strategy: str | None = "local") -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=summary, description=summary)
-        command.add_argument("--repeat", type=_at_least(1), default=1, help="runs of each process; the median counts")
+        command.add_argument(
+            "--repeat", type=_at_least(1), default=1, help="runs of each quick process; the median counts"
+        )
         command.add_argument("--json", type=Path, help="save the rows, versions and machine here")
         command.add_argument("--work", type=Path, default=WORK, help="folder for cached inputs and for outputs")
         if strategy:
@@ -72,8 +74,12 @@ def _parser() -> argparse.ArgumentParser:
     command.add_argument("--peer", choices=paths.PEERS, action="append", help="for tree-closure")
     command.add_argument("--ten-times", action="store_true", help="also run ten times the facts")
 
+    command = commands.add_parser("chart", help="draw the rows that have a peer")
+    command.add_argument("results", type=_existing, nargs="+", help="JSON files that the suite saved")
+    command.add_argument("-o", "--output", type=Path, required=True, help="an SVG or PNG file")
+
     command = timed("suite", "run the named cases, with their targets", None)
-    command.add_argument("names", nargs="*", default=["*"], help="names or patterns, such as 'local-*'")
+    command.add_argument("names", nargs="*", help="names or patterns, such as 'local-*'; by default the main table")
     command.add_argument("--list", action="store_true", help="print the names and run nothing")
     command.add_argument("--small", action="store_true", help="on small data: checks answers, not targets")
     return parser
@@ -102,7 +108,10 @@ def _chosen(parser: argparse.ArgumentParser, given: argparse.Namespace) -> dict[
             parser.error("--peer goes with tree-closure, and --ten-times with the other workloads")
     if given.command != "suite":
         return {given.command: lambda runner: _single(runner, given)}
-    cases = suite.cases(suite.SMALL if given.small else suite.FULL)
+    scale = suite.SMALL if given.small else suite.FULL
+    if not given.names:
+        return suite.main_cases(scale)
+    cases = suite.main_cases(scale) | suite.further_cases(scale)
     chosen: dict[str, suite.Case] = {}
     for pattern in given.names:
         if not (matching := {name: case for name, case in cases.items() if fnmatchcase(name, pattern)}):
@@ -117,6 +126,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if given.command == "generate":
         given.output.parent.mkdir(parents=True, exist_ok=True)
         universities.generate(given.output, given.universities, given.seed)
+        return 0
+    if given.command == "chart":
+        from benchmarks.chart import draw
+
+        draw(given.results, given.output)
         return 0
     chosen = _chosen(parser, given)
     if given.command == "suite" and given.list:

@@ -14,6 +14,8 @@ from benchmarks.runner import Runner
 
 
 def as_ntriples(runner: Runner, source: Path) -> Path:
+    if source.parent == runner.work / "inputs":
+        return source
     files = sorted(file for file in source.rglob("*") if file.is_file()) if source.is_dir() else [source]
     stamps = [(str(file.resolve()), file.stat().st_size, file.stat().st_mtime_ns) for file in files]
     name = f"{source.name.partition('.')[0]}-{hashlib.sha256(repr(stamps).encode()).hexdigest()[:8]}.nt"

@@ -11,7 +11,7 @@ from typing import Any
 
 from benchmarks.rows import HEADER, Row
 
-_PACKAGES = "sorites", "numpy", "polars", "pyspark", "nemo-python", "clingo", "reasonable", "owlrl"
+_PACKAGES = "sorites", "numpy", "polars", "pyspark", "nemo-python", "clingo", "reasonable", "owlrl", "pyarrow"
 
 
 @dataclass

@@ -36,9 +36,9 @@ class Target:
         if self.at_least:
             found[f"at least {self.at_least:g}"] = ratio >= self.at_least
         if self.at_most:
-            found[f"at most {self.at_most:g}"] = ratio <= self.at_most
+            found[f"at most {self.at_most:.3g}"] = ratio <= self.at_most
         if self.gigabytes:
-            found[f"A under {self.gigabytes:g} GB"] = first.peak_bytes < self.gigabytes * GB
+            found[f"A under {self.gigabytes:.3g} GB"] = first.peak_bytes < self.gigabytes * GB
         if self.memory_growth:
             growth = second.peak_bytes / first.peak_bytes
             found[f"memory at most {self.memory_growth:g} times"] = growth <= self.memory_growth

@@ -1,5 +1,6 @@
 """Runs whole processes against the clock, and keeps their inputs and outputs in a work folder."""
 
+import itertools
 import json
 import os
 import shutil
@@ -7,17 +8,21 @@ import statistics
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from benchmarks.failures import BenchmarkError
 from benchmarks.rows import Figures
 
 STOPWATCH = Path(__file__).with_name("stopwatch.py")
 DONE_BUT_INCONSISTENT = 3
+PROGRAM = shutil.which("sorites", path=Path(sys.executable).parent) or "sorites"
+_LONGEST_REPEATED_SECONDS = 15
+
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,7 @@ class Timing:
 class Runner:
     work: Path
     repeat: int = 1
+    _measured: dict[Hashable, Any] = field(default_factory=dict)
 
     def cached(self, name: str, make: Callable[[Path], object]) -> Path:
         """An input file, which `make` writes unless an earlier run has."""
@@ -50,6 +56,7 @@ class Runner:
         if not path.exists():
             path.parent.mkdir(parents=True, exist_ok=True)
             partial = path.with_name(f"partial-{name}")
+            partial.unlink(missing_ok=True)
             make(partial)
             partial.rename(path)
         return path
@@ -60,25 +67,50 @@ class Runner:
         with tempfile.TemporaryDirectory(prefix="outputs-", dir=self.work) as folder:
             yield Path(folder)
 
-    def sorites(self, strategy: str, arguments: Sequence[str | Path], label: str | None = None) -> Timing:
-        program = shutil.which("sorites", path=Path(sys.executable).parent) or "sorites"
+    def once(self, key: Hashable, measure: Callable[[], Found]) -> Found:
+        """Several rows may rest on one long measurement. It is never taken from an earlier run."""
+        if key not in self._measured:
+            self._measured[key] = measure()
+        found: Found = self._measured[key]
+        return found
+
+    def sorites(
+        self,
+        strategy: str,
+        arguments: Sequence[str | Path],
+        label: str | None = None,
+        launcher: Sequence[str | Path] = (PROGRAM,),
+        before: Callable[[], object] | None = None,
+    ) -> Timing:
+        """`before` is called ahead of each run. By default it removes the output, which is not part of the work."""
         label = label or strategy
-        runs, reports = [], []
+        runs: list[tuple[float, int]] = []
+        reports = []
         with self.outputs() as folder:
             report = folder / "report.json"
-            command = [program, *arguments, "--strategy", strategy, "--report", report, "--overwrite"]
-            for _ in range(self.repeat):
+            command = [*launcher, *arguments, "--strategy", strategy, "--report", report, "--overwrite"]
+            while self._wants_more(runs):
+                before() if before else _remove_outputs(arguments)
                 runs.append(self._once(label, command, None, strategy != "local", (0, DONE_BUT_INCONSISTENT)))
                 reports.append(json.loads(report.read_text()))
         return Timing(label, [seconds for seconds, _ in runs], max(peak for _, peak in runs), reports)
 
-    def peer(self, label: str, command: Sequence[str | Path], stdout: Path | None = None) -> Timing:
-        runs = [self._once(label, command, stdout, False, (0,)) for _ in range(self.repeat)]
+    def peer(
+        self, label: str, command: Sequence[str | Path], stdout: Path | None = None, on_spark: bool = False
+    ) -> Timing:
+        runs: list[tuple[float, int]] = []
+        while self._wants_more(runs):
+            runs.append(self._once(label, command, stdout, on_spark, (0,)))
         return Timing(label, [seconds for seconds, _ in runs], max(peak for _, peak in runs))
+
+    def _wants_more(self, runs: Sequence[tuple[float, int]]) -> bool:
+        return not runs or (len(runs) < self.repeat and runs[0][0] < _LONGEST_REPEATED_SECONDS)
 
     def _once(
         self, label: str, command: Sequence[str | Path], stdout: Path | None, on_spark: bool, good: Sequence[int]
     ) -> tuple[float, int]:
+        # What an earlier process wrote must not be flushed on this one's time.
+        os.sync()
         with self.outputs() as folder:
             result, log = folder / "stopwatch.json", folder / "stderr"
             timed = [sys.executable, "-I", "-S", STOPWATCH, result, "family" if on_spark else "self", *command]
@@ -93,6 +125,14 @@ class Runner:
         return float(figures["seconds"]), int(figures["peak_bytes"])
 
 
+def _remove_outputs(arguments: Sequence[str | Path]) -> None:
+    for flag, value in itertools.pairwise(arguments):
+        if flag in ("-o", "--export"):
+            path = Path(str(value).partition("=")[2] if flag == "--export" else value)
+            shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+
+
 def _environment() -> dict[str, str]:
     """An installed program has its bytecode cached, so a setting against that would time Python's compiler."""
-    return {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    kept = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    return kept | {"SPARK_LOCAL_IP": "127.0.0.1"}

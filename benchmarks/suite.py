@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from benchmarks.cases import programs, rdf, same_as
+from benchmarks import copies
+from benchmarks.cases import large, programs, rdf, same_as, shapes, start
 from benchmarks.failures import BenchmarkError
 from benchmarks.rows import NO_TARGET, Row, Target
 from benchmarks.runner import Runner
-
-SPARK = "cached-schema"
+from benchmarks.shapes import SHAPES
 
 Case = Callable[[Runner], Row | Sequence[Row]]
 
@@ -19,17 +19,19 @@ Case = Callable[[Runner], Row | Sequence[Row]]
 @dataclass(frozen=True)
 class Scale:
     lubm: str
+    copies: int
     galen: str
     go: str
     members: int
     depth: int
     facts: int
     rounds: int
+    shape: int | None
 
 
-FULL = Scale("lubm/lubm-10.nt.gz", "el/galen-el.nt.gz", "el/go-2013-07-13.obo.gz", 10_000, 20, 1_000_000, 200)
-_GO_EXTRACT = "el/go-extract-asserted.owx.gz"
-SMALL = Scale("lubm/lubm-1.nt.gz", _GO_EXTRACT, _GO_EXTRACT, 100, 10, 100, 10)
+_GALEN, _GO_EXTRACT = "el/galen-el.nt.gz", "el/go-extract-asserted.owx.gz"
+FULL = Scale("lubm/lubm-10.nt.gz", 10, _GALEN, "el/go-2013-07-13.obo.gz", 10_000, 20, 1_000_000, 200, None)
+SMALL = Scale("lubm/lubm-1.nt.gz", 2, _GO_EXTRACT, _GO_EXTRACT, 100, 10, 100, 10, 40)
 
 
 def public_data(name: str) -> Path:
@@ -39,40 +41,91 @@ def public_data(name: str) -> Path:
     return Path(folder, name).resolve()
 
 
-def cases(scale: Scale) -> dict[str, Case]:
-    def peer(file: str, name: str, target: Target = NO_TARGET) -> Case:
-        return lambda runner: rdf.beside_peer(runner, public_data(file), name, target=target)
+def _peer(file: str, name: str, target: Target = NO_TARGET) -> Case:
+    return lambda runner: rdf.beside_peer(runner, public_data(file), name, target=target)
 
-    def strategies(file: str, rules: str | None, first: str, second: str, target: Target = NO_TARGET) -> Case:
-        return lambda runner: rdf.between_strategies(runner, public_data(file), rules, first, second, target)
+
+def main_cases(scale: Scale) -> dict[str, Case]:
+    """The table of docs/benchmarks.md."""
+
+    def lubm(runner: Runner, count: int = scale.copies) -> Path:
+        return copies.lubm(runner, public_data(scale.lubm), count)
+
+    def galen(runner: Runner, count: int) -> Path:
+        return copies.ontology(runner, public_data(_GALEN), count)
+
+    def ten_times(strategy: str) -> Case:
+        return lambda r: large.ten_times(r, lubm(r, 1), lubm(r), strategy, Target(at_most=12, memory_growth=10))
+
+    def updated(strategy: str, share: float) -> Case:
+        def case(runner: Runner) -> Row:
+            addition = copies.lubm_addition(runner, public_data(scale.lubm), scale.copies)
+            return large.updated(runner, lubm(runner), addition, strategy, Target(at_most=share))
+
+        return case
+
+    ahead = Target(at_least=1)
+    return {
+        "local-rdfs-nemo": lambda r: large.beside_nemo(r, lubm(r), speed=5, bytes_per_triple=120),
+        "local-rdfs-jena": lambda r: large.beside_jena(r, lubm(r), ahead),
+        "local-rl-lubm": _peer(scale.lubm, "reasonable", Target(at_least=20)),
+        "local-rl-brick": _peer("rl/brick", "reasonable", Target(at_least=5)),
+        "local-elk-galen": lambda r: rdf.beside_peer(r, galen(r, 1), "elk", target=ahead),
+        "local-elk-go": lambda r: rdf.beside_peer(r, copies.as_rdfxml(r, public_data(scale.go)), "elk", target=ahead),
+        "local-nemo-galen": lambda r: rdf.classify_beside_nemo(r, galen(r, 1), Target(at_least=3)),
+        "local-elk-galen-copies": lambda r: rdf.beside_peer(r, galen(r, 8), "elk", target=ahead),
+        "local-galen-copies": lambda r: rdf.classify_copies(r, galen(r, 1), galen(r, 8), 8, Target(at_most=10)),
+        "local-tree": partial(
+            programs.tree_beside_peers, depth=scale.depth, peers=["nemo", "clingo"], target=Target(at_least=3)
+        ),
+        "local-ten-times": ten_times("local"),
+        "local-cores": lambda r: large.one_core(r, lubm(r), Target(at_least=1.5)),
+        "local-start": partial(start.ten_triples, target=Target(at_most=2)),
+        "local-update": updated("local", 1 / 4),
+        **{
+            f"shape-{name}-{job}": partial(shapes.growth, name=name, job=job, largest=scale.shape)
+            for name, shape in SHAPES.items()
+            for job in shape.jobs
+        },
+        "spark-text": lambda r: large.beside_rewriting(r, lubm(r), Target(at_most=6)),
+        "spark-ten-times": ten_times(large.SPARK),
+        "spark-update": updated(large.SPARK, 1 / 2),
+        "spark-owl-rl": lambda r: large.owl_beside_rdfs(r, lubm(r), Target(at_most=3)),
+        "spark-small-cluster": lambda r: large.on_small_cluster(r, lubm(r)),
+        "spark-mapreduce": lambda r: large.beside_mapreduce(r, lubm(r), Target(at_least=10)),
+    }
+
+
+def further_cases(scale: Scale) -> dict[str, Case]:
+    """They run only when they are named."""
+
+    def strategies(first: str, second: str, target: Target = NO_TARGET) -> Case:
+        return lambda runner: rdf.between_strategies(runner, public_data(scale.galen), None, first, second, target)
 
     def growth(name: str, strategy: str) -> Case:
         return partial(programs.ten_times, name=name, size=scale.facts, strategy=strategy, target=Target(at_most=13))
 
+    spark = "cached-schema"
     equal = partial(same_as.ten_times, members=scale.members, target=Target(at_most=12, memory_growth=10))
-    tree = partial(programs.tree_beside_peers, depth=scale.depth, target=Target(at_least=2))
     rounds = partial(programs.late_rounds, rounds=scale.rounds, target=Target(at_most=1))
     return {
-        "local-rdfs-nemo": peer(scale.lubm, "nemo", Target(at_least=3, gigabytes=1)),
-        "local-rl-reasonable": peer(scale.lubm, "reasonable", Target(at_least=10, gigabytes=1.5)),
-        "local-elk-galen": peer(scale.galen, "elk", Target(at_least=0.5, gigabytes=1.5)),
-        "local-elk-go": peer(scale.go, "elk"),
-        "local-elk-fly": peer("el/fly_anatomy.ofn.gz", "elk"),
-        "local-elk-not-galen": peer("el/not-galen.ofn.gz", "elk"),
-        "local-elk-go-extract": peer(_GO_EXTRACT, "elk"),
+        "local-rdfs-clingo": _peer(scale.lubm, "clingo"),
+        "local-rl-owlrl": _peer("lubm/lubm-1.nt.gz", "owlrl"),
+        "local-elk-go-obo": _peer(scale.go, "elk"),
+        "local-elk-fly": _peer("el/fly_anatomy.ofn.gz", "elk"),
+        "local-elk-not-galen": _peer("el/not-galen.ofn.gz", "elk"),
+        "local-elk-go-extract": _peer(_GO_EXTRACT, "elk"),
         "local-same-as": equal,
-        "local-tree": partial(tree, peers=["nemo", "clingo"]),
         "local-win-cycle": growth("win-cycle", "local"),
         "local-win-tree": growth("win-tree", "local"),
         "local-closure-with-negation": partial(programs.alone, name="closure-with-negation", size=scale.facts),
         "local-echo": partial(programs.alone, name="echo", size=scale.facts),
-        "spark-rdfs": strategies(scale.lubm, "rdfs", SPARK, "mapreduce", Target(at_least=5)),
-        "spark-same-as": partial(equal, strategy=SPARK),
-        "spark-rounds-cached-schema": partial(rounds, strategy=SPARK),
+        "spark-same-as": partial(equal, strategy=spark),
+        "spark-rounds-cached-schema": partial(rounds, strategy=spark),
         "spark-rounds-mapreduce": partial(rounds, strategy="mapreduce"),
-        "spark-win-cycle": growth("win-cycle", SPARK),
-        "spark-galen-cached-schema": strategies(scale.galen, None, "local", SPARK),
-        "spark-galen-mapreduce": strategies(scale.galen, None, "local", "mapreduce"),
-        "spark-galen-partitioned": strategies(scale.galen, None, "partitioned", "mapreduce", Target(at_least=10)),
-        "spark-win-tree": growth("win-tree", SPARK),
+        "spark-win-cycle": growth("win-cycle", spark),
+        "spark-win-tree": growth("win-tree", spark),
+        "spark-galen-cached-schema": strategies("local", spark),
+        "spark-galen-mapreduce": strategies("local", "mapreduce"),
+        "spark-galen-partitioned": strategies("partitioned", "mapreduce", Target(at_least=10)),
     }

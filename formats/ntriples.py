@@ -9,8 +9,8 @@ import polars as pl
 from sorites.formats.blank_nodes import scoped
 from sorites.formats.options import ReadNotes, ReadOptions
 from sorites.formats.rejects import Reject
-from sorites.formats.streams import ahead
-from sorites.formats.terms import CANONICAL_LINE, CANONICAL_QUAD_LINE, COLUMNS
+from sorites.formats.streams import in_parallel
+from sorites.formats.terms import CANONICAL_QUAD_LINE, CANONICAL_TERM, COLUMNS
 from sorites.formats.text import LineTooLong, line_blocks, not_utf8, with_line_feeds
 
 UNION_OF_GRAPHS = "The input has named graphs. They are read as one graph, their union."
@@ -35,10 +35,11 @@ class ParsedLines(NamedTuple):
 
 def parse_lines(lines: pl.Series, options: ReadOptions, scope: str = "", quads: bool = False) -> ParsedLines:
     """Parse lines that have no line ends. When `options` say to fail, only the first bad line is reported."""
-    canonical = lines.str.contains(CANONICAL_LINE)
+    triples = split_canonical(lines)
+    canonical = _canonical(lines, triples)
     if canonical.all():
-        return ParsedLines(scoped(split_canonical(lines), scope), [], False)
-    frames = [split_canonical(lines.filter(canonical))]
+        return ParsedLines(scoped(triples, scope), [], False)
+    frames = [triples.filter(canonical)]
     others = (~canonical).arg_true()
     named_graphs = False
     if quads:
@@ -58,6 +59,16 @@ def parse_lines(lines: pl.Series, options: ReadOptions, scope: str = "", quads: 
 
 def split_canonical(lines: pl.Series) -> pl.DataFrame:
     return lines.str.head(-2).str.splitn(" ", 3).struct.rename_fields(COLUMNS).struct.unnest()
+
+
+def _canonical(lines: pl.Series, triples: pl.DataFrame) -> pl.Series:
+    """Which lines are canonical. Terms come again and again, so a pattern sees each only once."""
+    canonical = lines.str.ends_with(" .") & triples["object"].is_not_null()
+    for terms in triples:
+        distinct = terms.unique()
+        if not (valid := distinct.str.contains(CANONICAL_TERM[terms.name])).all():
+            canonical &= ~terms.is_in(distinct.filter(~valid).implode()).fill_null(True)
+    return canonical
 
 
 def _parse_others(positions: pl.Series, lines: pl.Series, options: ReadOptions, quads: bool) -> Iterator[ParsedLines]:
@@ -123,14 +134,14 @@ def read_lines(
     notes: ReadNotes,
     reject: Callable[[Reject], None],
 ) -> Iterator[pl.DataFrame]:
-    def parse() -> Iterator[tuple[int, list[BadLine], ParsedLines]]:
-        for lines, undecodable in ahead(map(decode_lines, line_blocks(with_line_feeds(text)))):
-            yield len(lines), undecodable, parse_lines(lines, options, quads=quads)
+    def parse(block: bytes) -> tuple[int, list[BadLine], ParsedLines]:
+        lines, undecodable = decode_lines(block)
+        return len(lines), undecodable, parse_lines(lines, options, quads=quads)
 
     first_line = 1
     try:
-        # One thread unpacks, one parses, and this one is left to encode.
-        with closing(ahead(parse())) as results:
+        # One thread unpacks, others parse, and this one is left to encode.
+        with closing(in_parallel(parse, line_blocks(with_line_feeds(text)))) as results:
             for count, undecodable, parsed in results:
                 for position, cause, line in sorted(undecodable + parsed.bad):
                     reject(Reject(name, first_line + position, cause, line))

@@ -3,13 +3,20 @@
 import io
 import queue
 import threading
-from collections.abc import Generator, Iterable, Iterator
-from itertools import chain
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from itertools import chain, islice
 from typing import Any, BinaryIO, TypeVar
 
+from polars import thread_pool_size
+
 CHUNK_BYTES = 1 << 20
+# Polars knows how many cores the process may use. Beyond a few, the one thread that takes the results is the limit.
+_THREADS = min(thread_pool_size(), 4)
 
 Item = TypeVar("Item")
+Made = TypeVar("Made")
 
 
 def chunks_of(stream: BinaryIO | io.BufferedIOBase) -> Iterator[bytes]:
@@ -49,17 +56,20 @@ class _ChunkReader(io.RawIOBase):
         return size
 
 
-def ahead(items: Iterable[Item], depth: int = 2) -> Generator[Item, None, None]:
-    """The same items, made by another thread up to `depth` items ahead of their use."""
-    # Most files are one block, and are not worth a thread.
+def in_parallel(function: Callable[[Item], Made], items: Iterable[Item]) -> Generator[Made, None, None]:
+    """`map`, on all cores and a few items ahead of their use. `items` is read by a thread of its own."""
     items = iter(items)
-    for count, item in enumerate(items, 1):
-        yield item
-        if count == 2:
-            yield from _made_in_thread(items, depth)
+    # Most files are one block, and are not worth a thread.
+    yield from map(function, islice(items, 1))
+    for second in islice(items, 1):
+        with ThreadPoolExecutor(_THREADS) as threads:
+            started = (threads.submit(function, item) for item in chain([second], items))
+            with closing(_made_in_thread(started, _THREADS + 1)) as results:
+                for result in results:
+                    yield result.result()
 
 
-def _made_in_thread(items: Iterator[Item], depth: int) -> Iterator[Item]:
+def _made_in_thread(items: Iterator[Item], depth: int) -> Generator[Item, None, None]:
     made: queue.Queue[tuple[Item] | BaseException | None] = queue.Queue(depth)
     abandoned = threading.Event()
 

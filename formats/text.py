@@ -8,7 +8,7 @@ from sorites.errors import InputError
 from sorites.formats.limits import MAX_LINE_BYTES, too_long
 from sorites.formats.streams import peek
 
-BLOCK_BYTES = 4 << 20
+BLOCK_BYTES = 8 << 20
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = {

@@ -54,8 +54,9 @@ def run_as_program(command: Sequence[str] = ()) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and little garbage.
     gc.set_threshold(200_000)
-    try:
-        main([*command, *sys.argv[1:]])
-    finally:
-        # Python would search them all for cycles once more as it ends.
-        gc.freeze()
+    main([*command, *sys.argv[1:]])
+    # Freeing modules and terms one by one takes longer than a small run. With Spark, the process may not be ours.
+    if "pyspark" not in sys.modules:
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(0)

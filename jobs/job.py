@@ -16,6 +16,8 @@ from sorites.pipelines.result import Result
 from sorites.pipelines.run import Resumption, Run
 
 _URI = re.compile(r"[a-zA-Z][a-zA-Z0-9+.-]+:/")
+# The last job's terms. The process is about to end, and freeing millions of them would only delay that.
+_unfreed: list[object] = []
 
 
 class Job:
@@ -65,6 +67,8 @@ class Job:
                     os.remove(path)
             raise
         finally:
+            if run.strategy == "local" and "data" in vars(run):
+                _unfreed[:] = vars(run.data).values()
             run.close()
             if run.started_spark:
                 run.spark.stop()

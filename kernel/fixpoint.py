@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from typing import Protocol
+
+from polars import thread_pool_size
 
 from sorites.kernel.collector import collect
 from sorites.kernel.join import Join, Kinds, Rows, Source, Test, holds
@@ -21,7 +22,6 @@ from sorites.rules.shapes import inherited_atom, transitivity
 
 # Below this many new rows, a round is over before threads would have paid for themselves.
 _ROWS_WORTH_THREADS = 20_000
-_CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Watcher(Protocol):
@@ -46,7 +46,7 @@ def saturate(
     steps = [_Step(clause, inherited_atom(clause, transitive), blockers, kinds, watcher) for clause in clauses]
     old, delta = dict(settled), {name: relation for name, relation in fresh.items() if relation.runs}
     going = True
-    with ThreadPoolExecutor(min(_CORES, 8)) as threads:
+    with ThreadPoolExecutor(min(thread_pool_size(), 8)) as threads:
         while delta and going:
             spread = threads.map if sum(map(len, delta.values())) > _ROWS_WORTH_THREADS else map
             found = list(spread(partial(_Step.conclusions, old=old, delta=delta), steps))

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sorites.kernel.sorting import in_order
+
 Column = NDArray[np.uint32]
 Columns = Sequence[Column]
 Keys = NDArray[Any]
@@ -18,8 +20,8 @@ WORD_BITS = 64
 
 
 def distinct(values: NDArray[Any]) -> NDArray[Any]:
-    """Sorts `values` in place and returns each once."""
-    values.sort()
+    """Each value once, in order. `values` may be sorted in place."""
+    values = in_order(values)
     first = np.empty(len(values), bool)
     first[:1] = True
     np.not_equal(values[1:], values[:-1], out=first[1:])
@@ -77,6 +79,13 @@ class Packed:
             keys <<= rest
         return keys
 
+    def holds(self, columns: Columns) -> bool:
+        """Whether these rows can be stored, and not only looked for."""
+        for column, width, ranks in zip(columns, self.widths, self.ranks, strict=True):
+            if ranks.of(column).max() == len(ranks.ids) if ranks else column.max() >= (1 << width) - 1:
+                return False
+        return True
+
     def bounds(self, prefix: Columns) -> tuple[Keys, Keys]:
         lowest = self.pack(prefix)
         return lowest, lowest | np.uint64((1 << sum(self.widths[len(prefix) :])) - 1)
@@ -99,6 +108,9 @@ class Wide:
             rows[:, position] = column
         return rows.view(f"S{4 * self.arity}").ravel()
 
+    def holds(self, columns: Columns) -> bool:
+        return True
+
     def bounds(self, prefix: Columns) -> tuple[Keys, Keys]:
         return self.pack(prefix), self.pack(prefix, 0xFFFFFFFF)
 
@@ -116,8 +128,9 @@ def layout_for(columns: Columns) -> Layout:
     highest = [int(column.max(initial=0)) for column in columns]
     widths = [(value + 1).bit_length() for value in highest]
     # Runs with equal layouts compare and merge without unpacking.
-    if max(widths) <= even.widths[0]:
-        return even
+    for shared in (even, _even_layout(len(columns), WORD_BITS, WORD_BITS // 4)):
+        if all(width <= room for width, room in zip(widths, shared.widths, strict=True)):
+            return shared
     ranks: list[Ranks | None] = [None] * len(columns)
     step = len(columns[0]) // 256 + 1
     for position in sorted(range(len(columns)), key=lambda n: len(distinct(columns[n][::step].copy()))):
@@ -128,5 +141,8 @@ def layout_for(columns: Columns) -> Layout:
 
 
 @cache
-def _even_layout(arity: int, bits: int) -> Packed:
-    return Packed((min(32, bits // arity),) * arity, (None,) * arity)
+def _even_layout(arity: int, bits: int, first: int | None = None) -> Packed:
+    """The first column often has few ids and early ones, as predicates do. Then the others can have more bits."""
+    first = first or min(32, bits // arity)
+    rest = min(32, (bits - first) // max(arity - 1, 1), first * 2)
+    return Packed((first, *[rest] * (arity - 1)), (None,) * arity)

@@ -36,12 +36,16 @@ class Run:
     @staticmethod
     def merge(runs: Sequence[Run]) -> Run:
         """The rows of runs that have none in common."""
-        layout = runs[0].layout
         if len(runs) == 1:
             return runs[0]
-        if any(run.layout != layout for run in runs):
-            return Run.of([np.concatenate([run.column(n) for run in runs]) for n in range(layout.arity)])
-        keys = np.concatenate([run.keys for run in runs])
+        layout = max(runs, key=len).layout
+        others = [run.columns() for run in runs if run.layout != layout]
+        if all(map(layout.holds, others)):
+            keys = np.concatenate([*(run.keys for run in runs if run.layout == layout), *map(layout.pack, others)])
+        else:
+            columns = [np.concatenate([run.column(n) for run in runs]) for n in range(layout.arity)]
+            keys = (layout := layout_for(columns)).pack(columns)
+        # Every layout keeps the order of rows, so this only merges.
         keys.sort(kind="stable")
         return Run(keys, layout)
 

@@ -6,11 +6,12 @@ from pathlib import Path
 import polars as pl
 
 from benchmarks import referee, scopes
-from benchmarks.graphs import comparable, compare, read_graph, repeats
+from benchmarks.graphs import P, comparable, compare, read_graph, repeats
 from benchmarks.inputs import as_ntriples
 from benchmarks.peers import closures, elk
 from benchmarks.rows import NO_TARGET, Check, Row, Target
 from benchmarks.runner import Runner, Timing
+from benchmarks.vocabulary import SUBCLASS
 
 PEERS = [*closures.PEERS, "elk"]
 
@@ -40,10 +41,33 @@ def _ground_rows_beyond(graph: pl.DataFrame, other: pl.DataFrame) -> pl.DataFram
     return beyond.filter(~pl.any_horizontal(pl.all().str.starts_with("_:")))
 
 
+def classified(runner: Runner, source: Path, strategy: str = "local") -> tuple[Timing, pl.DataFrame, list[str]]:
+    return runner.once(("classify", source, strategy), lambda: closure(runner, strategy, ["classify", source]))
+
+
+def classify_beside_nemo(runner: Runner, source: Path, target: Target = NO_TARGET) -> Row:
+    """Both write every subsumption."""
+    ours, graph, faults = closure(runner, "local", ["classify", source, "--all"])
+    with runner.outputs() as folder:
+        theirs = closures.run_nemo(runner, source, "el.rls", "subsumption", folder)
+        other = read_graph(folder / "subsumption.nt")
+    check = compare(graph.filter(P.eq(SUBCLASS)), other, (ours.label, theirs.label), "subsumptions")
+    return _row(f"classify `--all` {source.name}", ours, theirs, check.failing(faults), target)
+
+
+def classify_copies(runner: Runner, one: Path, several: Path, copies: int, target: Target = NO_TARGET) -> Row:
+    (small, graph, faults), (large, larger, more_faults) = classified(runner, one), classified(runner, several)
+    if larger.height != copies * graph.height:
+        faults = [*faults, f"{copies} copies have {larger.height:,} links, and one has {graph.height:,}"]
+    check = Check(f"{copies} times the {graph.height:,} links", faults + more_faults)
+    figures = small.figures("one copy", small.seconds), large.figures(f"{copies} copies", large.seconds)
+    return Row(f"classify {several.name}", *figures, check, target)
+
+
 def _beside_elk(runner: Runner, source: Path, strategy: str, target: Target) -> Row:
     with runner.outputs() as folder:
         command = elk.command(runner.work, source, folder / "elk.nt")
-        ours, graph, faults = closure(runner, strategy, ["classify", source])
+        ours, graph, faults = classified(runner, source, strategy)
         theirs = runner.peer("ELK", command)
         other = read_graph(folder / "elk.nt")
     check = compare(scopes.hierarchy(graph), scopes.hierarchy(other), (ours.label, theirs.label), "direct links")

@@ -33,10 +33,14 @@ class Peer:
     complete: bool = True
 
 
+def run_nemo(runner: Runner, source: Path, rules: str, exported: str, folder: Path) -> Timing:
+    """The file is the predicate `triple` of the rules, which write `exported`.nt into the folder."""
+    program = f"@import triple :- ntriples{{resource={json.dumps(str(source))}}} .\n" + (RULES / rules).read_text()
+    return runner.peer("Nemo", [*SCRIPTS, "nemo", program, exported, folder])
+
+
 def nemo(runner: Runner, source: Path, folder: Path) -> Answer:
-    program = f"@import triple :- ntriples{{resource={json.dumps(str(source))}}} .\n" + (RULES / "rdfs.rls").read_text()
-    timing = runner.peer("Nemo", [*SCRIPTS, "nemo", program, "triple", folder])
-    return timing, read_graph(folder / "triple.nt")
+    return run_nemo(runner, source, "rdfs.rls", "triple", folder), read_graph(folder / "triple.nt")
 
 
 def clingo(runner: Runner, source: Path, folder: Path) -> Answer:

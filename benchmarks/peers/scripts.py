@@ -43,6 +43,18 @@ def owlrl(source: str, output: str) -> None:
     _leave()
 
 
+def rewrite_on_spark(source: str, output: str) -> None:
+    """The least that a Spark job from text to text does, in a session with the settings of ours."""
+    from pyspark.sql import functions as F
+
+    from sorites.pipelines.spark.session import open_session
+
+    spark, _ = open_session(None)
+    terms = spark.read.text(source).select(F.split("value", " ", 3).alias("terms"))
+    terms.select(F.concat_ws(" ", "terms")).write.mode("overwrite").text(output)
+    spark.stop()
+
+
 def _cap_memory() -> None:
     """A peer that runs away should fail, and not take the machine with it."""
     half = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // 2
@@ -57,6 +69,9 @@ def _leave() -> None:
 
 
 if __name__ == "__main__":
-    gc.disable()
-    _cap_memory()
-    {"nemo": nemo, "reasonable": reasonable, "owlrl": owlrl}[sys.argv[1]](*sys.argv[2:])  # type: ignore[operator]
+    if sys.argv[1] == "spark":
+        rewrite_on_spark(*sys.argv[2:])
+    else:
+        gc.disable()
+        _cap_memory()
+        {"nemo": nemo, "reasonable": reasonable, "owlrl": owlrl}[sys.argv[1]](*sys.argv[2:])  # type: ignore[operator]

@@ -70,12 +70,17 @@ def refusing(spark, monkeypatch):
     refused = {
         type(spark.range(1)): ("cache", "persist", "unpersist", "checkpoint", "localCheckpoint"),
         type(spark.catalog): ("cacheTable", "uncacheTable", "clearCache"),
-        type(spark.conf): ("get", "set"),
+        type(spark.conf): ("set",),
         type(spark): ("addTag",),
     }
     for owner, names in refused.items():
         for name in names:
             monkeypatch.setattr(owner, name, refuse)
+    # pyspark itself reads a few settings to collect rows.
+    get = spark.conf.get
+    monkeypatch.setattr(
+        type(spark.conf), "get", lambda _, key, *more: (get if ".execution." in key else refuse)(key, *more)
+    )
     return spark
 
 

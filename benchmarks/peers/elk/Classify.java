@@ -21,7 +21,7 @@ public class Classify {
     static final String NOTHING = "<http://www.w3.org/2002/07/owl#Nothing>";
 
     public static void main(String[] arguments) throws Exception {
-        OWLOntology ontology = load(Path.of(arguments[0]));
+        OWLOntology ontology = load(Path.of(arguments[0]), false);
         OWLReasoner reasoner = new ElkReasonerFactory().createReasoner(ontology);
         boolean all = arguments.length > 2 && arguments[2].equals("--all");
         try (Writer out = Files.newBufferedWriter(Path.of(arguments[1]))) {
@@ -58,14 +58,14 @@ public class Classify {
         return "<" + named.getIRI() + ">";
     }
 
-    static OWLOntology load(Path file) throws IOException, OWLOntologyCreationException {
+    static OWLOntology load(Path file, boolean annotations) throws IOException, OWLOntologyCreationException {
         OWLOntologyManager manager = OWLManager.createOWLOntologyManager();
         // Every import maps to a path below the input, which cannot exist, so that nothing is downloaded.
         IRI nowhere = IRI.create(file.resolve("import").toFile());
         manager.getIRIMappers().set((OWLOntologyIRIMapper) imported -> nowhere);
         OWLOntologyLoaderConfiguration settings = new OWLOntologyLoaderConfiguration()
             .setMissingImportHandlingStrategy(MissingImportHandlingStrategy.SILENT)
-            .setLoadAnnotationAxioms(false);
+            .setLoadAnnotationAxioms(annotations);
         manager.setOntologyLoaderConfiguration(settings);
         String name = file.getFileName().toString();
         try (InputStream raw = new BufferedInputStream(Files.newInputStream(file))) {

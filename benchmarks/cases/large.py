@@ -1,0 +1,165 @@
+"""Closures of a large file: beside peers, on Spark, on fewer cores, against a smaller file, and updated."""
+
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import polars as pl
+
+from benchmarks import vocabulary as v
+from benchmarks.digests import Digest
+from benchmarks.peers import closures, jena
+from benchmarks.rows import GB, NO_TARGET, Check, Row, Target
+from benchmarks.runner import PROGRAM, Runner, Timing
+
+PROJECT = Path(__file__).parents[2]
+SPARK = "auto"
+_SCHEMA = [v.SUBCLASS, v.SUBPROPERTY, v.DOMAIN, v.RANGE]
+
+
+class Closure(NamedTuple):
+    timing: Timing
+    digest: Digest
+
+
+def closure(
+    runner: Runner,
+    source: Path,
+    strategy: str = "local",
+    rules: str = "rdfs",
+    launcher: Sequence[str | Path] = (PROGRAM,),
+) -> Closure:
+    """In process it is written as one file, and on Spark as a folder of parts."""
+
+    def measure() -> Closure:
+        with runner.outputs() as folder:
+            output = folder / ("ours.nt" if strategy == "local" else "ours")
+            arguments = ["infer", source, "--rules", rules, "-o", output, *_master(strategy, launcher)]
+            timing = runner.sorites(strategy, arguments, launcher=launcher)
+            return Closure(replace(timing, label=timing.reports[0]["strategy"]), Digest.of(output))
+
+    return runner.once((source, strategy, rules, *launcher), measure)
+
+
+def _master(strategy: str, launcher: Sequence[str | Path] = (PROGRAM,)) -> list[str]:
+    return ["--master", "local[*]"] if strategy != "local" and len(launcher) == 1 else []
+
+
+def _as_in_process(runner: Runner, source: Path, found: Closure, rules: str = "rdfs") -> Check:
+    return found.digest.compared(closure(runner, source, "local", rules).digest, (found.timing.label, "local"))
+
+
+def beside_nemo(runner: Runner, source: Path, speed: float, bytes_per_triple: int) -> Row:
+    ours = closure(runner, source)
+    with runner.outputs() as folder:
+        theirs = closures.run_nemo(runner, source, "rdfs.rls", "triple", folder)
+        check = ours.digest.compared(Digest.of(folder / "triple.nt"), ("local", "Nemo"))
+    target = Target(at_least=speed, gigabytes=bytes_per_triple * len(ours.digest.hashes) / GB)
+    return Row(f"`rdfs`, {source.name}", ours.timing.whole_process(), theirs.whole_process(), check, target)
+
+
+def beside_jena(runner: Runner, source: Path, target: Target = NO_TARGET) -> Row:
+    """Jena does not close the schema, so it may lack those triples. It must have all others, and none of its own."""
+    ours = closure(runner, source)
+    with runner.outputs() as folder:
+        schema = folder / "schema.nt"
+        lines = pl.scan_lines(source, name="line", glob=False).filter(pl.col("line").str.contains_any(_SCHEMA))
+        lines.sink_csv(schema, include_header=False, quote_style="never")
+        theirs = runner.peer("Jena", jena.command(runner.work, schema, source, folder / "jena.nt"))
+        found = Digest.of(folder / "jena.nt")
+    extra, lacking = found.beyond(ours.digest), ours.digest.beyond(found)
+    checked = f"Jena lacks {lacking:,} of our {len(ours.digest.hashes):,} triples, and writes {found.repeats:,} again"
+    check = Check(checked, [f"{extra:,} triples only from Jena"] * bool(extra))
+    return Row(f"`rdfs`, {source.name}", ours.timing.whole_process(), theirs.whole_process(), check, target)
+
+
+def one_core(runner: Runner, source: Path, target: Target = NO_TARGET) -> Row:
+    first, second, *_ = map(str, sorted(os.sched_getaffinity(0)) * 2)
+    one = closure(runner, source, launcher=["taskset", "-c", first, PROGRAM])
+    has_two = len(os.sched_getaffinity(0)) == 2
+    two = closure(runner, source, launcher=[PROGRAM] if has_two else ["taskset", "-c", f"{first},{second}", PROGRAM])
+    figures = (run.timing.figures(label, run.timing.seconds) for label, run in (("two cores", two), ("one core", one)))
+    return Row(f"`rdfs`, {source.name}", next(figures), next(figures), _as_in_process(runner, source, one), target)
+
+
+def ten_times(runner: Runner, small: Path, large: Path, strategy: str, target: Target = NO_TARGET) -> Row:
+    runs = [closure(runner, source, strategy) for source in (small, large)]
+    first, second = (
+        run.timing.figures(source.name, run.timing.seconds) for run, source in zip(runs, (small, large), strict=True)
+    )
+    with runner.outputs() as folder:
+        closures.run_nemo(Runner(runner.work), small, "rdfs.rls", "triple", folder)
+        check = runs[0].digest.compared(Digest.of(folder / "triple.nt"), (strategy, "Nemo"))
+    if strategy != "local":
+        check += _as_in_process(runner, large, runs[1])
+    return Row(f"`rdfs`, {runs[1].timing.label}", first, second, check, target)
+
+
+def beside_mapreduce(runner: Runner, source: Path, target: Target = NO_TARGET) -> Row:
+    ours, baseline = closure(runner, source, SPARK), closure(runner, source, "mapreduce")
+    check = _as_in_process(runner, source, ours).failing(_as_in_process(runner, source, baseline).faults)
+    return Row(f"`rdfs`, {source.name}", ours.timing.reasoning(), baseline.timing.reasoning(), check, target)
+
+
+def beside_rewriting(runner: Runner, source: Path, target: Target = NO_TARGET) -> Row:
+    ours = closure(runner, source, SPARK)
+    with runner.outputs() as folder:
+        plain = runner.peer(
+            "read, split and rewrite", [*closures.SCRIPTS, "spark", source, folder / "out"], on_spark=True
+        )
+    check = _as_in_process(runner, source, ours)
+    return Row(f"`rdfs`, {source.name}", plain.whole_process(), ours.timing.whole_process(), check, target)
+
+
+def owl_beside_rdfs(runner: Runner, source: Path, target: Target = NO_TARGET) -> Row:
+    runs = {rules: closure(runner, source, SPARK, rules) for rules in ("rdfs", "owl-rl")}
+    first, second = (
+        run.timing.figures(f"`{rules}`, {run.timing.label}", run.timing.seconds) for rules, run in runs.items()
+    )
+    return Row(source.name, first, second, _as_in_process(runner, source, runs["owl-rl"], "owl-rl"), target)
+
+
+def on_small_cluster(runner: Runner, source: Path) -> Row:
+    """A driver of 1 GB and two executors of 2 GB, each a process of its own."""
+    import pyspark
+
+    home = Path(pyspark.__file__).parent
+    (sql_jar,) = home.glob("jars/spark-sql_*.jar")
+    environment = [f"SPARK_HOME={home}", f"SPARK_SCALA_VERSION={sql_jar.name.split('_')[1].split('-')[0]}"]
+    launcher: list[str | Path] = ["env", *environment, f"PYSPARK_PYTHON={sys.executable}", home / "bin/spark-submit"]
+    launcher += ["--master", "local-cluster[2,1,2048]", "--driver-memory", "1g", "--executor-memory", "2g"]
+    launcher += ["--conf", "spark.ui.enabled=false", PROJECT / "jobs/__main__.py"]
+    found = closure(runner, source, SPARK, launcher=launcher)
+    return Row(
+        f"`rdfs`, {source.name}, small cluster",
+        found.timing.whole_process(),
+        None,
+        _as_in_process(runner, source, found),
+    )
+
+
+def updated(runner: Runner, source: Path, addition: Path, strategy: str, target: Target = NO_TARGET) -> Row:
+    """A run that writes a store, and an update of that store. The update must equal a fresh run on both files."""
+    with runner.outputs() as folder:
+        first, store = folder / "first", folder / "store"
+
+        def copy_anew() -> None:
+            shutil.rmtree(store, ignore_errors=True)
+            shutil.copytree(first, store)
+
+        full = runner.sorites(strategy, ["infer", source, "--format", "store", "-o", first, *_master(strategy)])
+        update = runner.sorites(strategy, ["update", store, "--add", addition, *_master(strategy)], before=copy_anew)
+        digests = []
+        for arguments in (["decompress", store], ["infer", source, addition]):
+            subprocess.run([PROGRAM, *arguments, "-o", folder / "out.nt"], check=True, capture_output=True)  # type: ignore[list-item]
+            digests.append(Digest.of(folder / "out.nt"))
+            (folder / "out.nt").unlink()
+        size = sum(file.stat().st_size for file in first.rglob("*.parquet")) / full.reports[0]["triples"]["output"]
+    check = digests[0].compared(digests[1], ("the update", "a fresh run")) + Check(f"{size:.1f} bytes a stored triple")
+    figures = full.figures("infer to a store", full.seconds), update.figures("add 1%", update.seconds)
+    return Row(f"`rdfs`, {source.name}, {full.reports[0]['strategy']}", *figures, check, target)

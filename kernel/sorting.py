@@ -1,0 +1,41 @@
+"""Sorting keys with whichever library is faster on this processor."""
+
+import time
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+Values = NDArray[Any]
+
+_FEW = 2048
+
+
+def in_order(values: Values) -> Values:
+    """It may sort `values` in place. What comes back may be read-only."""
+    return (_by_numpy if len(values) < _FEW or values.dtype.kind == "S" else _faster())(values)
+
+
+def _by_numpy(values: Values) -> Values:
+    values.sort()
+    return values
+
+
+def _by_polars(values: Values) -> Values:
+    return pl.Series(values).sort(multithreaded=len(values) > 1 << 16).to_numpy()
+
+
+@cache
+def _faster() -> Callable[[Values], Values]:
+    """NumPy's vector code is as a rule the faster, but its AVX-512 path takes five times as long on AMD's Zen 4."""
+    sample = np.arange(1 << 14, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+
+    def seconds(sort: Callable[[Values], Values]) -> float:
+        values, started = sample.copy(), time.perf_counter()
+        sort(values)
+        return time.perf_counter() - started
+
+    return min(_by_numpy, _by_polars, key=lambda sort: min(seconds(sort) for _ in range(3)))
