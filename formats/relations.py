@@ -6,8 +6,9 @@ Readers give frames with the columns `c0`, `c1`, ..., each of terms or of Int64:
 import io
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, BinaryIO
 
 import polars as pl
@@ -21,8 +22,9 @@ from sorites.formats.dialects import Dialect, sniff, with_decimal_points
 from sorites.formats.files import STANDARD_STREAM, unreadable
 from sorites.formats.options import ReadOptions
 from sorites.formats.plain_values import quoted
-from sorites.formats.streams import chunks_of, peek
+from sorites.formats.streams import chunks_of, in_parallel, peek
 from sorites.formats.text import as_utf8, with_line_feeds
+from sorites.formats.writing import joined
 
 BATCH_ROWS = 1 << 19
 
@@ -161,10 +163,10 @@ def plan_export(path: str) -> Export:
 def write_text(stream: BinaryIO, batches: Iterable[pl.DataFrame], export: Export) -> None:
     """Write the cells that `plain_values.to_text` gives, with no header."""
     with compressing(stream, export.compression) if export.compression else nullcontext(stream) as sink:
-        for cells in _with_first_row_as_fact(batches):
-            text = io.BytesIO()
-            cells.write_csv(text, separator=export.separator or ",", quote_style="never", include_header=False)
-            sink.write(text.getbuffer())
+        as_lines = partial(joined, separator=export.separator or ",", line_end="\n")
+        with closing(in_parallel(as_lines, _with_first_row_as_fact(batches))) as texts:
+            for text in texts:
+                sink.write(text)
 
 
 def write_parquet(stream: BinaryIO, batches: Iterable[pl.DataFrame], types: Sequence[pl.DataType]) -> None:

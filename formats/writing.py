@@ -1,8 +1,7 @@
 """Frames of triples to a stream of bytes."""
 
-from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
+from collections.abc import Iterable
+from contextlib import closing, nullcontext
 from io import BytesIO
 from typing import BinaryIO
 
@@ -10,6 +9,7 @@ import polars as pl
 
 from sorites.formats.compression import compressing
 from sorites.formats.output import Output
+from sorites.formats.streams import in_parallel
 from sorites.formats.terms import COLUMNS, RDF, XSD
 
 _PREFIXES = {
@@ -28,38 +28,24 @@ def write_stream(stream: BinaryIO, batches: Iterable[pl.DataFrame], output: Outp
         _write_parquet(stream, batches, [*COLUMNS, "graph"] if output.graph else COLUMNS)
         return
     with compressing(stream, output.compression) if output.compression else nullcontext(stream) as sink:
-        _write_behind(sink, _turtle(batches) if output.syntax == "turtle" else _lines(batches))
+        if output.syntax == "turtle":
+            sink.write("".join(f"@prefix {prefix}: <{iri}> .\n" for prefix, iri in _PREFIXES.items()).encode())
+        # Other threads make the text, and this one compresses and writes it.
+        with closing(in_parallel(_turtle if output.syntax == "turtle" else joined, batches)) as texts:
+            for text in texts:
+                sink.write(text)
 
 
-def _write_behind(sink: BinaryIO, texts: Iterable[memoryview]) -> None:
-    """Each text is compressed and written while the next one is made."""
-    with ThreadPoolExecutor(1) as thread:
-        written = thread.submit(int)
-        for text in texts:
-            written.result()
-            written = thread.submit(sink.write, text)
-        written.result()
-
-
-def _lines(batches: Iterable[pl.DataFrame]) -> Iterator[memoryview]:
-    for terms in batches:
-        yield _joined(terms, " .\n")
-
-
-def _turtle(batches: Iterable[pl.DataFrame]) -> Iterator[memoryview]:
+def _turtle(triples: pl.DataFrame) -> memoryview:
     """Within a batch, the triples of one subject make one statement."""
-    yield memoryview("".join(f"@prefix {prefix}: <{iri}> .\n" for prefix, iri in _PREFIXES.items()).encode())
     subject, predicate, object_ = map(pl.col, COLUMNS)
-    for triples in batches:
-        yield _joined(
-            triples.sort(COLUMNS).select(
-                subject=pl.when(subject.ne_missing(subject.shift())).then("\n" + subject).otherwise(pl.lit("   ")),
-                predicate=pl.when(predicate == f"<{RDF}type>").then(pl.lit("a")).otherwise(_prefixed(predicate)),
-                object=_prefixed(object_),
-                end=pl.when(subject == subject.shift(-1)).then(pl.lit(";")).otherwise(pl.lit(".")),
-            ),
-            "\n",
-        )
+    statements = triples.sort(COLUMNS).select(
+        subject=pl.when(subject.ne_missing(subject.shift())).then("\n" + subject).otherwise(pl.lit("   ")),
+        predicate=pl.when(predicate == f"<{RDF}type>").then(pl.lit("a")).otherwise(_prefixed(predicate)),
+        object=_prefixed(object_),
+        end=pl.when(subject == subject.shift(-1)).then(pl.lit(";")).otherwise(pl.lit(".")),
+    )
+    return joined(statements, line_end="\n")
 
 
 def _prefixed(term: pl.Expr) -> pl.Expr:
@@ -68,9 +54,9 @@ def _prefixed(term: pl.Expr) -> pl.Expr:
     return term
 
 
-def _joined(columns: pl.DataFrame, line_end: str) -> memoryview:
+def joined(columns: pl.DataFrame, separator: str = " ", line_end: str = " .\n") -> memoryview:
     text = BytesIO()
-    columns.write_csv(text, separator=" ", line_terminator=line_end, quote_style="never", include_header=False)
+    columns.write_csv(text, separator=separator, line_terminator=line_end, quote_style="never", include_header=False)
     return text.getbuffer()
 
 

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from sorites.kernel.layout import Column
 from sorites.kernel.relation import stored
-from sorites.kernel.run import Mask, Pattern, Positions, Run
+from sorites.kernel.run import Mask, Pattern, Run
+from sorites.kernel.sorting import Positions
 from sorites.rules.program import KIND_TESTS, Atom, Call, Expression, Term, Variable, variables_in
 
 Kinds = NDArray[np.uint8]

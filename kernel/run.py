@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sorites.kernel.layout import Column, Columns, Keys, Layout, distinct, layout_for
+from sorites.kernel.sorting import Positions, order_of, places
 
-Positions = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 # For each column, the id that it must hold or, as ~n, the number of its variable in order of first use.
 Pattern = tuple[int, ...]
@@ -66,11 +66,11 @@ class Run:
             return self
         if len(other) * 2 < len(self):
             theirs = other.keys if other.layout == self.layout else self.layout.pack(other.columns())
-            at = self.keys.searchsorted(theirs)
+            at = places(theirs, self.keys)
             shared = at[self.keys.take(at, mode="clip") == theirs]
             return Run(np.delete(self.keys, shared), self.layout) if len(shared) else self
         ours = self.keys if other.layout == self.layout else other.layout.pack(self.columns())
-        fresh = other.keys.take(other.keys.searchsorted(ours), mode="clip") != ours
+        fresh = other.keys.take(places(ours, other.keys), mode="clip") != ours
         return self if fresh.all() else Run(self.keys[fresh], self.layout)
 
     def ranges(self, prefix: Columns) -> tuple[Positions, Positions]:
@@ -127,13 +127,13 @@ class Run:
         scattered = (
             len(keys) > 1024 and len(self) > _FITS_IN_CACHE and np.count_nonzero(keys[1:1024] < keys[:1023]) > 128
         )
-        return keys.argsort() if scattered else None
+        return order_of(keys) if scattered else None
 
     def _search(self, keys: Keys, order: Positions | None, side: Literal["left", "right"]) -> Positions:
         if order is None:
-            return self.keys.searchsorted(keys, side)
+            return places(keys, self.keys, side)
         found = np.empty(len(keys), np.intp)
-        found[order] = self.keys.searchsorted(keys[order], side)
+        found[order] = places(keys.take(order), self.keys, side)
         return found
 
     def _offset_table(self, lookups: int) -> Positions | None:

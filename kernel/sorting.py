@@ -1,15 +1,16 @@
-"""Sorting keys with whichever library is faster on this processor."""
+"""Sorting and searching keys with whichever library is faster on this processor."""
 
 import time
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 Values = NDArray[Any]
+Positions = NDArray[np.intp]
 
 _FEW = 2048
 
@@ -17,6 +18,19 @@ _FEW = 2048
 def in_order(values: Values) -> Values:
     """It may sort `values` in place. What comes back may be read-only."""
     return (_by_numpy if len(values) < _FEW or values.dtype.kind == "S" else _faster())(values)
+
+
+def order_of(values: Values) -> Positions:
+    if len(values) < _FEW or values.dtype.kind == "S" or _faster() is _by_numpy:
+        return values.argsort()
+    return pl.Series(values).arg_sort().to_numpy().astype(np.intp)
+
+
+def places(values: Values, among: Values, side: Literal["left", "right"] = "left") -> Positions:
+    """`searchsorted`. Polars goes on from the last place where the values ascend, and NumPy starts afresh."""
+    if len(values) < 4 * _FEW or values.dtype.kind == "S":
+        return among.searchsorted(values, side)
+    return pl.Series(among).search_sorted(pl.Series(values), side).to_numpy().astype(np.intp)
 
 
 def _by_numpy(values: Values) -> Values:

@@ -18,9 +18,8 @@ from sorites.pipelines.proof_search import Search
 from sorites.pipelines.proof_tree import Inference, proof_lines
 from sorites.pipelines.run import Run
 from sorites.rules.lowering import Lowering
-from sorites.rules.parser import TERM_RELATIONS
 from sorites.rules.planner import make_plan
-from sorites.rules.program import TRIPLE, Atom, Clause, Program, Rule, Term, Variable
+from sorites.rules.program import TERM_RELATIONS, TRIPLE, Atom, Clause, Program, Rule, Term, Variable
 
 _INPUT = "input"
 # In a proof of more lines, the input is hard to find among the steps.

@@ -8,12 +8,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from sorites.dictionary.local import Dictionary
+from sorites.dictionary.local import Dictionary, occurring
 from sorites.formats.cells import as_terms
 from sorites.formats.destination import explained, is_device, replacing
 from sorites.formats.files import list_files, local_path
 from sorites.formats.plain_values import column_type, misfits, to_text, to_typed
 from sorites.formats.relations import BATCH_ROWS, RelationReader, column_names, plan_export, write_parquet, write_text
+from sorites.formats.streams import in_parallel
 from sorites.pipelines.local_data import LocalData, Table
 
 Ids = NDArray[np.uint32]
@@ -64,8 +65,11 @@ def _integer_ids(dictionary: Dictionary, parts: Sequence[NDArray[Any]]) -> Calla
 
 def export(data: LocalData, table: Table, arity: int, path: str, check_again: Callable[[], None]) -> None:
     plan = plan_export(path)
-    columns = [_Column(data.dictionary, ids, as_text=plan.separator is not None) for ids in table]
-    batches = (_rows(columns, slice(start, start + BATCH_ROWS)) for start in range(0, len(table[0]), BATCH_ROWS))
+    # As text, a term has the same cell in every column.
+    shared = _Cells(data.dictionary, table, as_text=True) if plan.separator else None
+    columns = [shared or _Cells(data.dictionary, [ids], as_text=False) for ids in table]
+    starts = range(0, len(table[0]), BATCH_ROWS)
+    batches = (_rows(columns, [ids[start : start + BATCH_ROWS] for ids in table]) for start in starts)
     path = local_path(path)
     target = nullcontext(path) if is_device(path) else replacing(path, check_again)
     with explained(path), target as new, open(new, "wb") as stream:
@@ -76,31 +80,28 @@ def export(data: LocalData, table: Table, arity: int, path: str, check_again: Ca
 
 
 def to_polars(data: LocalData, table: Table, arity: int) -> pl.DataFrame:
-    return _rows([_Column(data.dictionary, ids, as_text=False) for ids in table], slice(None))
+    return _rows([_Cells(data.dictionary, [ids], as_text=False) for ids in table], table)
 
 
-class _Column:
+class _Cells:
     """`values` has the cell of each distinct id, and `positions` says where that of an id is."""
 
-    def __init__(self, dictionary: Dictionary, ids: Ids, as_text: bool) -> None:
-        present = np.zeros(len(dictionary), bool)
-        present[ids] = True
-        distinct = np.flatnonzero(present)
-        self.ids = ids
+    def __init__(self, dictionary: Dictionary, columns: Sequence[Ids], as_text: bool) -> None:
+        distinct = np.flatnonzero(occurring([columns], len(dictionary)))
         self.positions = np.zeros(len(dictionary), np.uint32)
         self.positions[distinct] = np.arange(len(distinct), dtype=np.uint32)
         starts = range(0, len(distinct) or 1, BATCH_ROWS)
         batches = [dictionary.decode(distinct[start : start + BATCH_ROWS]) for start in starts]
         if as_text:
-            self.values = pl.concat(map(to_text, batches), rechunk=True)
+            self.values = pl.concat(in_parallel(to_text, batches), rechunk=True)
             return
         unfit: set[int] = set()
         for terms in batches:
             unfit = misfits(terms, unfit)
-        kind = column_type(unfit) if len(ids) else pl.String()
+        kind = column_type(unfit) if len(distinct) else pl.String()
         self.values = pl.concat((to_typed(terms, kind) for terms in batches), rechunk=True)
 
 
-def _rows(columns: Sequence[_Column], rows: slice) -> pl.DataFrame:
-    cells = [column.values.gather(column.positions[column.ids[rows]]) for column in columns]
+def _rows(columns: Sequence[_Cells], table: Sequence[Ids]) -> pl.DataFrame:
+    cells = [column.values.gather(column.positions.take(ids)) for column, ids in zip(columns, table, strict=True)]
     return pl.DataFrame(dict(zip(column_names(len(columns)), cells, strict=True)))

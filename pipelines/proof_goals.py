@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from sorites.errors import UsageError
 from sorites.formats.options import ReadOptions
-from sorites.rules.parser import STANDARD_PREFIXES, parse
-from sorites.rules.program import RDF_TYPE, TRIPLE, Atom, Program, Variable, is_internal
+from sorites.rules.parser import parse
+from sorites.rules.program import RDF_TYPE, STANDARD_PREFIXES, TRIPLE, Atom, Program, Variable, is_internal
 
 # The EL rules add no triples. These say which of their facts mean one, or a clash.
 ENTAILED = "el/entailed"

@@ -3,8 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 
-from sorites.rules.parser import STANDARD_PREFIXES
-from sorites.rules.program import RDF_TYPE, TRIPLE, Atom, Call, Expression, Negation, Term
+from sorites.rules.program import RDF_TYPE, STANDARD_PREFIXES, TRIPLE, Atom, Call, Expression, Negation, Term
 
 # A name that Turtle reads after a prefix without escapes.
 _LOCAL_NAME = r"[A-Za-z0-9_](?:[A-Za-z0-9_.-]*[A-Za-z0-9_-])?"

@@ -22,9 +22,8 @@ from sorites.pipelines.local_data import LocalData
 from sorites.pipelines.model import Evaluation, Model, Position
 from sorites.pipelines.monitor import Monitor
 from sorites.pipelines.options import Options
-from sorites.rules.parser import TERM_RELATIONS
 from sorites.rules.planner import Plan
-from sorites.rules.program import RDF_TYPE, TRIPLE
+from sorites.rules.program import RDF_TYPE, TERM_RELATIONS, TRIPLE
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

@@ -7,8 +7,8 @@ from importlib.resources import files
 
 from sorites.errors import RuleError
 from sorites.rules.checks import arities_of, check_safety
-from sorites.rules.parser import RuleFile, parse
-from sorites.rules.program import Program
+from sorites.rules.compiled import parsed_built_in
+from sorites.rules.program import Program, RuleFile
 from sorites.rules.user_text import read_user_text
 
 RULE_SETS = ("rdfs", "rdfs-full", "owl-horst", "owl-rl", "owl-tautologies", "el")
@@ -24,6 +24,8 @@ def load_program(sources: Iterable[str | os.PathLike[str]], stored: Mapping[str,
         if isinstance(source, str) and source in RULE_SETS and text is None:
             parsed += _built_in(source, source, set())
         else:
+            from sorites.rules.parser import parse
+
             texts[names[-1]] = _read(names[-1]) if text is None else text
             parsed.append(parse(texts[names[-1]], names[-1]))
     return replace(combine(parsed, names), texts=texts)
@@ -41,7 +43,9 @@ def combine(parsed: list[RuleFile], sources: Iterable[str] = ()) -> Program:
 
 def _built_in(name: str, namespace: str, seen: set[str]) -> Iterator[RuleFile]:
     seen.add(name)
-    file = parse(files("sorites.rules.sets").joinpath(f"{name}.dlog").read_text("utf-8"), f"{name}.dlog", namespace)
+    file = parsed_built_in(
+        files("sorites.rules.sets").joinpath(f"{name}.dlog").read_text("utf-8"), f"{name}.dlog", namespace
+    )
     for included in file.includes:
         if included not in seen:
             yield from _built_in(included, namespace, seen)

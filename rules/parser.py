@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -18,6 +18,7 @@ from sorites.rules.functions import FUNCTIONS
 from sorites.rules.program import (
     KIND_TESTS,
     RDF_TYPE,
+    TERM_RELATIONS,
     TRIPLE,
     Atom,
     Bind,
@@ -26,27 +27,13 @@ from sorites.rules.program import (
     Negation,
     Place,
     Rule,
+    RuleFile,
     Term,
     Variable,
 )
 from sorites.rules.syntax_errors import mark_refused, syntax_error
 
-STANDARD_PREFIXES = {
-    "rdf": "http://www.w3.org/1999/02/22-rdf-syntax-ns#",
-    "rdfs": "http://www.w3.org/2000/01/rdf-schema#",
-    "owl": "http://www.w3.org/2002/07/owl#",
-    "xsd": "http://www.w3.org/2001/XMLSchema#",
-}
-TERM_RELATIONS = "terms/"
 _ID_FUNCTIONS = {"isuri": ("isIRI", 1), "sameterm": ("sameTerm", 2)} | {name.lower(): (name, 1) for name in KIND_TESTS}
-
-
-@dataclass
-class RuleFile:
-    rules: list[Rule] = field(default_factory=list)
-    facts: list[Atom] = field(default_factory=list)
-    includes: list[str] = field(default_factory=list)
-    prefixes: dict[str, str] = field(default_factory=STANDARD_PREFIXES.copy)
 
 
 def parse(text: str, file: str, namespace: str | None = None) -> RuleFile:

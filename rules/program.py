@@ -9,6 +9,13 @@ from typing import NamedTuple
 
 TRIPLE = "[triple]"
 RDF_TYPE = "<http://www.w3.org/1999/02/22-rdf-syntax-ns#type>"
+STANDARD_PREFIXES = {
+    "rdf": "http://www.w3.org/1999/02/22-rdf-syntax-ns#",
+    "rdfs": "http://www.w3.org/2000/01/rdf-schema#",
+    "owl": "http://www.w3.org/2002/07/owl#",
+    "xsd": "http://www.w3.org/2001/XMLSchema#",
+}
+TERM_RELATIONS = "terms/"
 KIND_TESTS = {"isIRI": 0, "isBlank": 1, "isLiteral": 2}
 
 
@@ -136,6 +143,14 @@ class Clause:
 
         body, negated = tuple(map(atom, self.body)), tuple(map(atom, self.negated))
         return Clause(self.name, atom(self.head), body, negated, tuple(map(expression, self.filters)))
+
+
+@dataclass
+class RuleFile:
+    rules: list[Rule] = field(default_factory=list)
+    facts: list[Atom] = field(default_factory=list)
+    includes: list[str] = field(default_factory=list)
+    prefixes: dict[str, str] = field(default_factory=STANDARD_PREFIXES.copy)
 
 
 @dataclass(frozen=True)

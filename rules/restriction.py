@@ -12,8 +12,7 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 from sorites.rules.cases import case_of, covers, most_general, outside, within
-from sorites.rules.parser import TERM_RELATIONS
-from sorites.rules.program import Atom, Call, Expression, Program, Rule, is_internal
+from sorites.rules.program import TERM_RELATIONS, Atom, Call, Expression, Program, Rule, is_internal
 from sorites.rules.replication import Schemes, failures
 
 
