@@ -50,7 +50,7 @@ def run_as_program(command: Sequence[str] = ()) -> None:
     # As an exception, a scheduler's SIGTERM lets half-written output be removed. Only the main thread may ask for it.
     with suppress(ValueError):
         signal.signal(signal.SIGTERM, _terminated)
-    # NumPy's BLAS starts a thread for each core at import, and nothing here multiplies matrices.
+    # NumPy's BLAS starts a thread for each core at import, and few runs multiply matrices.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and little garbage.
     gc.set_threshold(200_000)

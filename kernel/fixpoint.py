@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from itertools import count
 from typing import Protocol
 
 from polars import thread_pool_size
@@ -22,6 +23,9 @@ from sorites.rules.shapes import inherited_atom, transitivity
 
 # Below this many new rows, a round is over before threads would have paid for themselves.
 _ROWS_WORTH_THREADS = 20_000
+# After this many rounds, a clause that feeds itself takes many steps in each. The others then meet a long chain's
+# consequences at once, and not once for each link.
+_LONG, _STEPS_AHEAD = 48, 1024
 
 
 class Watcher(Protocol):
@@ -45,11 +49,11 @@ def saturate(
     transitive = [shape for clause in clauses if (shape := transitivity(clause))]
     steps = [_Step(clause, inherited_atom(clause, transitive), blockers, kinds, watcher) for clause in clauses]
     old, delta = dict(settled), {name: relation for name, relation in fresh.items() if relation.runs}
-    going = True
+    going, rounds = True, count()
     with ThreadPoolExecutor(min(thread_pool_size(), 8)) as threads:
         while delta and going:
             spread = threads.map if sum(map(len, delta.values())) > _ROWS_WORTH_THREADS else map
-            found = list(spread(partial(_Step.conclusions, old=old, delta=delta), steps))
+            found = list(spread(partial(_Step.conclusions, old=old, delta=delta, ahead=next(rounds) >= _LONG), steps))
             old, delta = _union(old, delta), _without_repeats(steps, found)
             by_clause: Counter[Clause] = Counter()
             for step in steps:
@@ -111,8 +115,9 @@ class _Step:
     def __post_init__(self) -> None:
         self.transitivity = transitivity(self.clause)
         self.tests = _tests(self.clause, self.blockers)
+        self.recursive = [n for n, atom in enumerate(self.clause.body) if atom.overlaps(self.clause.head)]
 
-    def conclusions(self, old: Facts, delta: Facts) -> Relation:
+    def conclusions(self, old: Facts, delta: Facts, ahead: bool) -> Relation:
         clause = self.clause
         if not any(atom.relation in delta for atom in clause.body):
             return EMPTY
@@ -123,7 +128,24 @@ class _Step:
 
         if self.transitivity:
             return close_transitively(self.transitivity, old, delta, self.own, self.kinds, growing)
-        return collect(self._matches(old, delta), known, growing)
+        new = latest = collect(self._matches(old, delta), known, growing)
+        for _ in range(_STEPS_AHEAD if ahead and len(self.recursive) == 1 else 0):
+            if not latest.runs:
+                break
+            latest = collect(self._following(latest, old, delta), known.beside(new))
+            new = new.plus(latest)
+            growing(len(new))
+        return new
+
+    def _following(self, latest: Relation, old: Facts, delta: Facts) -> Iterator[Columns]:
+        """What the clause concludes from its own `latest` conclusions."""
+        body, (position,) = self.clause.body, self.recursive
+        sources = [
+            Source(a, old.get(a.relation, EMPTY).runs + delta.get(a.relation, EMPTY).runs)
+            for a in body[:position] + body[position + 1 :]
+        ]
+        changed = Source(body[position], latest.runs)
+        return Join(self.clause.head.terms, self.kinds).matches([changed, *sources], self.tests, changed)
 
     def _matches(self, old: Facts, delta: Facts) -> Iterator[Columns]:
         """Each match once: its first new atom is read from the delta, and the atoms before that from `old`."""

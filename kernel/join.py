@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from sorites.kernel import dense
 from sorites.kernel.layout import Column
 from sorites.kernel.relation import stored
 from sorites.kernel.run import Mask, Pattern, Run
@@ -81,13 +82,32 @@ class _Lookup:
     def expand(self, needed: set[Variable], chosen: Mask | None = None) -> Iterator[Rows]:
         for index, starts, counts in self.ranges:
             hits = np.flatnonzero(counts if chosen is None else counts * chosen)
-            for at, positions in _batches(hits, starts[hits], counts[hits]):
+            for at, positions in self._pairs(index, hits, starts[hits], counts[hits], needed):
                 keys = index.keys.take(positions)
                 columns = {v: column.take(at) for v, column in self.rows.columns.items() if v in needed}
                 for position, variable in enumerate(self.variables):
                     if variable in needed and variable not in columns:
                         columns[variable] = index.layout.unpack(keys, position)
                 yield Rows(len(keys), columns)
+
+    def _pairs(
+        self, index: Run, hits: Positions, starts: Positions, counts: Positions, needed: set[Variable]
+    ) -> Iterator[tuple[Positions, Positions]]:
+        """Rows beside the positions in the index that they match, but perhaps for those that add nothing `needed`."""
+        matches = int(counts.sum())
+        if not needed.issuperset(self.variables) and dense.may_pay(matches, len(hits)):
+            firsts, one_hit, keys = np.unique(starts, return_index=True, return_inverse=True)
+            sizes = counts[one_hit]
+            if dense.may_pay(matches, len(hits) + int(sizes.sum())):
+                their_keys, positions = map(
+                    np.concatenate, zip(*_batches(np.arange(len(firsts)), firsts, sizes), strict=True)
+                )
+                ours = [column[hits] for variable, column in self.rows.columns.items() if variable in needed]
+                added = [n for n, v in enumerate(self.variables) if v in needed and v not in self.rows.columns]
+                theirs = [index.layout.unpack(index.keys[positions], n) for n in added]
+                if (pairs := dense.distinct_matches(ours, keys, theirs, their_keys, matches)) is not None:
+                    return ((hits[left], positions[right]) for left, right in pairs)
+        return _batches(hits, starts, counts)
 
 
 def _batches(rows: Positions, starts: Positions, counts: Positions) -> Iterator[tuple[Positions, Positions]]:

@@ -25,6 +25,7 @@ class Run:
         self._matches: dict[Pattern, Run] = {}
         self._orders: dict[tuple[int, ...], Run] = {}
         self._offsets: Positions | None = None
+        self._members: Mask | None = None
         self._lookups = 0
 
     @staticmethod
@@ -59,6 +60,10 @@ class Run:
         return [self.column(position) for position in range(self.layout.arity)]
 
     def contains(self, columns: Columns) -> Mask:
+        if len(columns) == 1 and (offsets := self._offset_table(len(columns[0]))) is not None:
+            if self._members is None:
+                self._members = np.append(offsets[1:] != offsets[:-1], False)
+            return self._members.take(columns[0], mode="clip")
         return self._has_keys(self.layout.pack(columns))
 
     def minus(self, other: Run) -> Run:

@@ -8,10 +8,13 @@ import polars as pl
 
 from sorites.dictionary.local import Dictionary
 from sorites.kernel import fixpoint, groups
-from sorites.kernel.layout import Column, Columns
+from sorites.kernel.layout import Column, Columns, distinct
 from sorites.kernel.relation import EMPTY, Facts, Relation
+from sorites.pipelines.memory import require_memory
 from sorites.pipelines.monitor import Monitor
 from sorites.rules.program import Clause, Expression, Variable
+
+_BYTES_PER_COPY = 64
 
 
 class LocalEngine:
@@ -64,7 +67,11 @@ class LocalEngine:
         return dict(zip(ids, found.tolist(), strict=True))
 
     def substitute(self, rows: Relation, arity: int, mapping: Relation) -> Relation:
-        return Relation.of(groups.substitute(rows.columns(arity), mapping.columns(2)))
+        columns, pairs = rows.columns(arity), mapping.columns(2)
+        if len(distinct(pairs[0].copy())) < len(mapping):
+            # A group of n equal terms alone makes n² triples.
+            require_memory(_BYTES_PER_COPY * groups.substituted_size(columns, pairs))
+        return Relation.of(groups.substitute(columns, pairs))
 
     def substituted_size(self, rows: Relation, arity: int, mapping: Relation) -> int:
         return groups.substituted_size(rows.columns(arity), mapping.columns(2))

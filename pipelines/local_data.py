@@ -25,6 +25,7 @@ from sorites.formats.rejects import RejectsFile, skipped_message
 from sorites.formats.sources import documents, paths_among, read_document
 from sorites.formats.terms import COLUMNS
 from sorites.formats.writing import write_stream
+from sorites.pipelines.memory import require_memory
 from sorites.pipelines.reservations import Reservations, check_local_output, write_graph_store
 
 if TYPE_CHECKING:
@@ -37,6 +38,8 @@ Table = tuple[NDArray[np.uint32], ...]
 
 _BATCH_ROWS = 1 << 15
 _PART_ROWS = 5_000_000
+# What it takes to put the triples together and sort them.
+_SPARE_BYTES_PER_TRIPLE = 40
 
 
 class LocalData:
@@ -53,7 +56,7 @@ class LocalData:
         self.ids(sorted(constants))
         self._inputs += [os.path.abspath(path) for path in paths_among(sources) if path != STANDARD_STREAM]
         tables: list[Table] = []
-        rejected = self.notes.rejected
+        rejected, rows = self.notes.rejected, 0
         with closing(RejectsFile(options.rejects and local_path(options.rejects))) as rejects:
             inputs = documents(sources, _is_store, options.one_document)
             if options.on_error == "skip" and rejects.path is not None:
@@ -65,7 +68,10 @@ class LocalData:
                 if isinstance(document.source, str) and _is_store(document.source):
                     tables.append(self._read_store(document.source, document.scope))
                 else:
-                    tables += map(self.encode, read_document(document, options, self.notes, rejects.add))
+                    for triples in read_document(document, options, self.notes, rejects.add):
+                        tables.append(self.encode(triples))
+                        rows += len(triples)
+                        require_memory(_SPARE_BYTES_PER_TRIPLE * rows)
         if self.notes.rejected > rejected and rejects.path is not None:
             self.notes.say(skipped_message(self.notes.rejected - rejected, rejects.path))
             self._inputs.append(os.path.abspath(rejects.path))
@@ -167,6 +173,7 @@ class LocalData:
     ) -> dict[str, Table]:
         from sorites.dictionary.store import open_tables
 
+        _require_room_for(terms, *(files for files, _ in tables.values()))
         self.dictionary, found = open_tables(folder, terms, moved, tables, self._hash_bits)
         return found
 
@@ -175,8 +182,10 @@ class LocalData:
         self.dictionary = Dictionary()
 
     def _read_store(self, path: str, scope: str) -> Table:
+        from sorites.dictionary.manifest import read_manifest
         from sorites.dictionary.store import read_store
 
+        _require_room_for(*read_manifest(self.folder(path)).tables.values())
         return read_store(path, self.dictionary, scope)
 
     def _write_file(self, triples: Table, path: str, output: Output, shown_as: str | None = None) -> None:
@@ -198,6 +207,10 @@ class LocalData:
     def _batches(self, table: Table, names: Sequence[str]) -> Iterator[pl.DataFrame]:
         for start in range(0, len(table[0]), _BATCH_ROWS):
             yield self.decode(_rows(table, slice(start, start + _BATCH_ROWS)), names)
+
+
+def _require_room_for(*tables: Sequence[DataFile]) -> None:
+    require_memory(_SPARE_BYTES_PER_TRIPLE * sum(file.rows for files in tables for file in files))
 
 
 def _rows(table: Table, which: slice | NDArray[np.intp]) -> Table:

@@ -9,9 +9,12 @@ from contextlib import contextmanager
 from typing import Any
 
 from sorites.errors import LimitError
+from sorites.pipelines.memory import require_memory
 from sorites.pipelines.options import Options
 from sorites.pipelines.progress import Progress
 from sorites.rules.program import Clause, is_internal
+
+_SPARE_BYTES_PER_ROW = 24
 
 
 class Monitor:
@@ -43,6 +46,8 @@ class Monitor:
             self.seconds[name] = round(self.seconds.get(name, 0) + time.perf_counter() - started, 3)
 
     def growing(self, clause: Clause, size: int) -> None:
+        # Merging the relation and building an index on it each take a copy or two of its keys.
+        require_memory(_SPARE_BYTES_PER_ROW * size)
         if not is_internal(clause.head.relation):
             self.check_size(size, clause.name)
 

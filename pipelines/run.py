@@ -107,7 +107,9 @@ class Run:
             with nullcontext() if self.strategy == "local" else self._on_spark(), self.monitor.phase(name):
                 yield
         except MemoryError:
-            advice = "Use --strategy cached-schema, which runs on Spark and spills to disk."
+            advice = "Use --strategy cached-schema or partitioned, which run on Spark and spill to disk."
+            if self.strategy != "local":
+                advice = "The driver holds less with a lower --broadcast-limit."
             raise LimitError(f"this machine's memory does not hold the run. {advice}") from None
 
     @contextmanager

@@ -17,7 +17,7 @@ from programs import (
     rdfs_graphs,
 )
 
-from sorites.kernel import join, layout
+from sorites.kernel import dense, fixpoint, join, layout, sorting
 from sorites.pipelines.infer import Task
 from sorites.pipelines.options import Options
 from sorites.pipelines.run import Run
@@ -61,6 +61,39 @@ def test_rows_too_wide_for_a_word_and_joins_too_large_for_a_batch(folder, word_b
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(layout, "WORD_BITS", word_bits)
         patch.setattr(join, "BATCH_ROWS", 3)
+        check_against_naive(rules, triples, folder)
+
+
+@settings(max_examples=80)
+@given(rules=programs(negation=True), triples=graphs())
+def test_joins_as_products_of_matrices(folder, rules, triples):
+    with pytest.MonkeyPatch.context() as patch:
+        for name, value in {
+            "_LEAST_MATCHES": 1,
+            "_LEAST_FAN_OUT": 0,
+            "_CELLS_PER_MATCH": 1e9,
+            "_BLOCK_CELLS": 4,
+        }.items():
+            patch.setattr(dense, name, value)
+        check_against_naive(rules, triples, folder)
+
+
+@settings(max_examples=80)
+@given(rules=programs(negation=True, values=True), triples=graphs())
+def test_clauses_that_feed_themselves_run_ahead(folder, rules, triples):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(fixpoint, "_LONG", 0)
+        patch.setattr(fixpoint, "_STEPS_AHEAD", 2)
+        check_against_naive(rules, triples, folder)
+
+
+@pytest.mark.parametrize("sort", [sorting._by_numpy, sorting._by_polars])
+@settings(max_examples=25)
+@given(rules=programs(negation=True), triples=graphs())
+def test_sorting_and_searching_with_either_library(folder, sort, rules, triples):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sorting, "_FEW", 0)
+        patch.setattr(sorting, "_faster", lambda: sort)
         check_against_naive(rules, triples, folder)
 
 
