@@ -111,6 +111,7 @@ class Runner:
     ) -> tuple[float, int]:
         # What an earlier process wrote must not be flushed on this one's time.
         os.sync()
+        _read_ahead(command, self.work / "inputs")
         with self.outputs() as folder:
             result, log = folder / "stopwatch.json", folder / "stderr"
             timed = [sys.executable, "-I", "-S", STOPWATCH, result, "family" if on_spark else "self", *command]
@@ -123,6 +124,15 @@ class Runner:
                 last_words = "\n".join(log.read_text(errors="replace").splitlines()[-10:])
                 raise BenchmarkError(f"{label} ended with status {figures['status']}:\n{last_words}")
         return float(figures["seconds"]), int(figures["peak_bytes"])
+
+
+def _read_ahead(command: Sequence[str | Path], inputs: Path) -> None:
+    """Every process finds its input in the system's cache."""
+    for file in inputs.glob("*"):
+        if any(str(file) in str(word) for word in command):
+            with file.open("rb", buffering=0) as stream:
+                while stream.read(1 << 20):
+                    pass
 
 
 def _remove_outputs(arguments: Sequence[str | Path]) -> None:

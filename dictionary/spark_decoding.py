@@ -12,12 +12,12 @@ _BROADCAST_BYTES = 16 * 2**20
 
 
 def decode(table: DataFrame, names: Sequence[str], dictionary: SparkDictionary, storage: Storage) -> DataFrame:
+    """A large table is read up to three times, so it should lie in files."""
     columns = [f"c{position}" for position in range(len(names))]
     table = table.toDF(*columns)
     if dictionary.is_small:
         lookups = {column: F.broadcast(dictionary.terms) for column in columns}
     else:
-        table = storage.keep(table)
         lookups = _lookups_by_size(table, dictionary, storage)
     for column, terms in lookups.items():
         table = table.join(terms, F.col(column) == F.col("id")).drop(column, "id").withColumnRenamed("term", column)

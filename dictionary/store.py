@@ -21,13 +21,14 @@ from sorites.dictionary.transaction import Part, Transaction, Written
 from sorites.errors import InputError
 from sorites.formats.blank_nodes import scoped
 from sorites.formats.destination import explained
+from sorites.formats.streams import in_parallel
 from sorites.formats.terms import COLUMNS
 
 Table = tuple[NDArray[np.uint32], ...]
 StrPath = str | os.PathLike[str]
 
 # Each group of rows is one that a Spark task, or a thread here, can read by itself.
-_GROUP_ROWS = 1 << 19
+_GROUP_ROWS = 1 << 18
 _THREADS = min(pl.thread_pool_size(), 8)
 
 
@@ -89,8 +90,11 @@ def _read_table(folder: LocalFolder, files: Sequence[DataFile], columns: Sequenc
             raise damaged(folder.name, manifest.UNKNOWN_ID)
         return tuple(column for column, _ in found)
 
-    groups = [(np.empty(0, np.uint32),) * len(columns), *_read_groups(folder, files, columns, positions)]
-    return tuple(map(np.concatenate, zip(*groups, strict=True)))
+    groups = _read_groups(folder, files, columns, positions)
+    table, start = np.empty((len(columns), sum(file.rows for file in files)), np.uint32), 0
+    for group in groups:
+        table[:, start : (start := start + len(group[0]))] = group
+    return tuple(table)
 
 
 def write_parts(
@@ -215,8 +219,7 @@ def _read_groups(folder: LocalFolder, files: Sequence[DataFile], columns: Sequen
         metadata = read(file)
         manifest.check_rows(folder.name, file.path, file.rows, metadata.num_rows)
         groups += [(file, group) for group in range(metadata.num_row_groups)]
-    with ThreadPoolExecutor(_THREADS) as threads:
-        yield from threads.map(lambda place: read(*place), groups)
+    return in_parallel(lambda place: read(*place), groups)
 
 
 def _arrow_schema(columns: Sequence[str]) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import gc
 import logging
 import os
@@ -46,6 +47,15 @@ def _terminated(number: int, _: object) -> NoReturn:
     sys.exit(128 + number)
 
 
+def _reuse_freed_memory() -> None:
+    """glibc hands each large array back to the system, which must then clear its pages again for the next."""
+    mmap_threshold, trim_threshold = -3, -1
+    with suppress(AttributeError, OSError, TypeError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(mmap_threshold, 32 * 2**20)
+        mallopt(trim_threshold, 128 * 2**20)
+
+
 def run_as_program(command: Sequence[str] = ()) -> None:
     # As an exception, a scheduler's SIGTERM lets half-written output be removed. Only the main thread may ask for it.
     with suppress(ValueError):
@@ -54,6 +64,7 @@ def run_as_program(command: Sequence[str] = ()) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and little garbage.
     gc.set_threshold(200_000)
+    _reuse_freed_memory()
     main([*command, *sys.argv[1:]])
     # Freeing modules and terms one by one takes longer than a small run. With Spark, the process may not be ours.
     if "pyspark" not in sys.modules:

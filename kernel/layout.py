@@ -17,6 +17,8 @@ Columns = Sequence[Column]
 Keys = NDArray[Any]
 
 WORD_BITS = 64
+# Packing takes several passes, which are quick while their arrays stay in the cache.
+_ROWS_IN_CACHE = 1 << 16
 
 
 def distinct(values: NDArray[Any]) -> NDArray[Any]:
@@ -66,6 +68,11 @@ class Packed:
 
     def pack(self, columns: Columns) -> Keys:
         """With fewer columns than the rows have, the lowest key that starts with them."""
+        if len(columns[0]) > _ROWS_IN_CACHE:
+            keys = np.empty(len(columns[0]), np.uint64)
+            for start in range(0, len(keys), _ROWS_IN_CACHE):
+                keys[start : start + _ROWS_IN_CACHE] = self.pack([c[start : start + _ROWS_IN_CACHE] for c in columns])
+            return keys
         keys = np.zeros(0, np.uint64)
         for position, column in enumerate(columns):
             width, ranks = self.widths[position], self.ranks[position]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -86,8 +85,13 @@ class Run:
             return starts, offsets[1:].take(ids, mode="clip") - starts
         lowest, highest = self.layout.bounds(prefix)
         order = self._search_order(lowest)
-        starts = self._search(lowest, order, "left")
-        return starts, self._search(highest, order, "right") - starts
+        starts = self._search(lowest, order)
+        # Most prefixes have no row or one, which a look at the next row tells without a second search.
+        counts = ((self.keys.take(starts, mode="clip") <= highest) & (starts < len(self))).astype(np.intp)
+        found = np.flatnonzero(counts) if order is None else order[counts.take(order) > 0]
+        several = found[self.keys.take(starts.take(found) + 1, mode="clip") <= highest.take(found)]
+        counts[several] = places(highest.take(several), self.keys, "right") - starts.take(several)
+        return starts, counts
 
     def matching(self, pattern: Pattern) -> Run:
         """The values of the pattern's variables. A pattern with none keeps one column, to count its match."""
@@ -105,6 +109,11 @@ class Run:
                 return self
             found = self._orders[order] = Run.of([self.column(position) for position in order])
         return found
+
+    def starting_with(self, ids: Column) -> Run:
+        lowest, highest = self.layout.bounds([distinct(ids.copy())])
+        spans = zip(self.keys.searchsorted(lowest), self.keys.searchsorted(highest, "right"), strict=True)
+        return Run(np.concatenate([self.keys[start:end] for start, end in spans]), self.layout)
 
     def _select(self, pattern: Pattern) -> Run:
         leading = next((n for n, term in enumerate(pattern) if term < 0), len(pattern))
@@ -124,7 +133,7 @@ class Run:
         return Run.of([unpack(keys, position) for position in first.values() or [0]], in_order=True)
 
     def _has_keys(self, keys: Keys) -> Mask:
-        found: Mask = self.keys.take(self._search(keys, self._search_order(keys), "left"), mode="clip") == keys
+        found: Mask = self.keys.take(self._search(keys, self._search_order(keys)), mode="clip") == keys
         return found
 
     def _search_order(self, keys: Keys) -> Positions | None:
@@ -134,11 +143,11 @@ class Run:
         )
         return order_of(keys) if scattered else None
 
-    def _search(self, keys: Keys, order: Positions | None, side: Literal["left", "right"]) -> Positions:
+    def _search(self, keys: Keys, order: Positions | None) -> Positions:
         if order is None:
-            return places(keys, self.keys, side)
+            return places(keys, self.keys)
         found = np.empty(len(keys), np.intp)
-        found[order] = places(keys.take(order), self.keys, side)
+        found[order] = places(keys.take(order), self.keys)
         return found
 
     def _offset_table(self, lookups: int) -> Positions | None:

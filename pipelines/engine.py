@@ -63,6 +63,9 @@ class Engine(Protocol[Rows]):
 
     def table(self, rows: Rows, arity: int) -> Any: ...
 
+    def triples_with(self, rows: Rows, predicates: Sequence[int]) -> Any:
+        """A table that has at least the triples with these predicates."""
+
     def query(self, clause: Clause, facts: Mapping[str, Rows]) -> Rows:
         """One application of a clause."""
 

@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from sorites.kernel.layout import distinct
+
 Row = tuple[int, ...]
 
 
 def with_predicates(triples: Any, predicates: Sequence[int]) -> Any:
     if not isinstance(triples, tuple):
         return triples.where(triples.c1.isin(*predicates))
-    rows = np.flatnonzero(np.isin(triples[1], predicates))
+    rows = np.flatnonzero(_among(triples[1], predicates))
     return tuple(column[rows] for column in triples)
 
 
@@ -21,17 +23,23 @@ def tally(triples: Any, predicates: Sequence[int], rdf_type: int, classes: Seque
     """For each predicate in use and each class with members: the number of distinct triples, and one of them."""
     if not isinstance(triples, tuple):
         return _tally_on_spark(triples, predicates, rdf_type, classes)
-    typings = np.flatnonzero((triples[1] == rdf_type) & np.isin(triples[2], classes))
-    rows = np.concatenate([np.flatnonzero(np.isin(triples[1], predicates)), typings])
+    typings = np.flatnonzero((triples[1] == rdf_type) & _among(triples[2], classes))
+    rows = np.concatenate([np.flatnonzero(_among(triples[1], predicates)), typings])
     subjects, used, objects = (column[rows] for column in triples)
     keys = np.where(used == rdf_type, objects, used)
     found: dict[int, tuple[int, Row]] = {}
-    for key in np.unique(keys).tolist():
+    for key in distinct(keys.copy()).tolist():
         at = np.flatnonzero(keys == key)
         pairs = np.sort(subjects[at].astype(np.uint64) << 32 | objects[at])
         count = 1 + int(np.count_nonzero(pairs[1:] != pairs[:-1]))
         found[key] = count, (int(subjects[at[0]]), int(used[at[0]]), int(objects[at[0]]))
     return found
+
+
+def _among(column: Any, ids: Sequence[int]) -> Any:
+    wanted = np.zeros(max(ids, default=0) + 2, bool)
+    wanted[list(ids)] = True
+    return wanted.take(column, mode="clip")
 
 
 def _tally_on_spark(

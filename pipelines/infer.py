@@ -238,4 +238,5 @@ def _ignored(run: Run, program: Program, triples: Any) -> list[dict[str, Any]]:
     if not any(rule.origin for rule in program.rules):
         return []
     read = {term for rule in program.rules for atom in rule.body for term in atom.terms if isinstance(term, str)}
-    return ignored.ignored_constructs(run.data, run.engine.table(triples, 3), read)
+    relevant = run.engine.triples_with(triples, run.data.ids(ignored.VOCABULARY))
+    return ignored.ignored_constructs(run.data, relevant, read)

@@ -43,6 +43,9 @@ class LocalEngine:
     def table(self, rows: Relation, arity: int) -> tuple[Column, ...]:
         return rows.columns(arity)
 
+    def triples_with(self, rows: Relation, predicates: Sequence[int]) -> tuple[Column, ...]:
+        return Relation(tuple(run.starting_with(np.array(predicates, np.uint32)) for run in rows.runs)).columns(3)
+
     def query(self, clause: Clause, facts: Facts) -> Relation:
         return fixpoint.query(clause, facts, self.dictionary.kinds())
 

@@ -51,6 +51,8 @@ class SparkEngine:
         return {pattern: self.counter.matching(*entry)[1] for pattern, entry in wanted.items()}
 
     def rows(self, table: DataFrame) -> Relation:
+        if (place := self.data.work.release_distinct(table)) is not None:
+            return self.storage.rows_in(self.storage.file_at(place), len(table.columns))
         return self.storage.keep(table.distinct())
 
     def adopt(self, table: DataFrame, count: int) -> Relation:
@@ -67,6 +69,9 @@ class SparkEngine:
         # The DataFrame may outlive `rows`, as that of `Result.to_spark` does.
         self.storage.pinned.update(rows.pieces)
         return rows.frame(arity)
+
+    def triples_with(self, rows: Relation, predicates: Sequence[int]) -> DataFrame:
+        return self.table(rows, 3)
 
     def query(self, clause: Clause, facts: Facts) -> Relation:
         atoms = (*clause.body, *clause.negated)

@@ -123,9 +123,9 @@ class Journal:
             "dictionary": data.dictionary.state(self._files_of_terms),
             "given": listed(self._given),
             "position": position and vars(replace(position, facts={n: listed(f) for n, f in position.facts.items()})),  # type: ignore[misc]
-            "unfinished": unfinished and [[file.place.name for file in unfinished.files], *unfinished[1:]],
+            "unfinished": unfinished and [list(map(self._name_of, unfinished.files)), *unfinished[1:]],
         }
-        entry["pieces"] = [[p.file.place.name, p.count, p.arity, p.condition, p.ids is not None] for p in numbers]
+        entry["pieces"] = [[self._name_of(p.file), p.count, p.arity, p.condition, p.ids is not None] for p in numbers]
         with explained(self._folder.name):
             self._claim.check()
             self._folder.write(f"journal-{self._number + 1}.json", json.dumps(entry).encode())
@@ -134,6 +134,9 @@ class Journal:
         self._held = [*(piece.file for piece in numbers), *(unfinished.files if unfinished else ())]
         self._work.keeps_files = True
         self._due = started + (time.perf_counter() - started) / _SHARE_OF_TIME
+
+    def _name_of(self, file: File) -> str:
+        return file.place.path.removeprefix(f"{self._work.folder.path}/")
 
     def _last_entry(self) -> dict[str, Any] | None:
         numbers = [int(found[1]) for name in self._folder.entries() if (found := _ENTRY.fullmatch(name))]

@@ -114,7 +114,9 @@ class Storage:
     def keep(self, frame: DataFrame, count: int | None = None) -> Relation:
         """Compute a frame of distinct rows, whose columns may have any names."""
         arity = len(frame.columns)
-        file = self.write(frame.toDF(*names(arity)))
+        return self.rows_in(self.write(frame.toDF(*names(arity))), arity, count)
+
+    def rows_in(self, file: File, arity: int, count: int | None = None) -> Relation:
         stored = self.read([file], names(arity))
         ids = self.if_tiny(stored) if count is None else None
         if count is None:

@@ -43,7 +43,7 @@ def scatter(
     for part in (part for part in Part if f"part={part.value}" in found):
         place = folder / f"part={part.value}"
         if part is Part.TRIPLES:
-            parts[part] = work.read(place, "c0 long, c1 long, c2 long")
+            parts[part] = work.read(place, "c0 long, c1 long, c2 long", distinct=True)
         elif part is Part.TERMS:
             parts[part] = work.read(place, "id long, term string")
         else:

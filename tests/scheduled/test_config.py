@@ -116,6 +116,7 @@ def test_the_databricks_job_is_well_formed_and_its_task_runs(spark, tmp_path, mo
         sys, "argv", ["", *(p.replace(volume, str(tmp_path)) for p in task.python_wheel_task.parameters)]
     )
     monkeypatch.setattr("signal.signal", lambda *_: None)
+    monkeypatch.setattr("sorites.jobs.cli._reuse_freed_memory", lambda: None)
     monkeypatch.setattr("gc.set_threshold", lambda _: None)
     package.entry_points[task.python_wheel_task.entry_point].load()()
     assert ATLAS_IS_ITEM in rows_of(tmp_path / "closure.store")
