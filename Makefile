@@ -5,7 +5,7 @@ SOURCE := api dictionary formats jobs kernel pipelines rules
 # A strict editable install links each file, so it is made again when a folder gains or loses one.
 FOLDERS := $(shell find $(SOURCE) -type d -not -name __pycache__)
 
-.PHONY: install demo test test-slow test-long lint clean
+.PHONY: install demo test test-slow test-connect test-spark-3.5 test-long lint clean
 
 install: $(VENV)/installed
 
@@ -20,10 +20,21 @@ demo: install
 	cat out/inferred.nt
 
 test: install
-	$(BIN)/pytest -m 'not slow' $(PYTEST_ARGS)
+	$(BIN)/pytest -m 'not slow and not connect' $(PYTEST_ARGS)
 
 test-slow: install
 	$(BIN)/pytest -m 'slow and not long' $(PYTEST_ARGS)
+
+test-connect: install
+	$(BIN)/pytest -m connect $(PYTEST_ARGS)
+
+# It lies apart, and comes before the environment's own pyspark on the path.
+$(VENV)/spark-3.5: | $(VENV)/installed
+	$(BIN)/pip install --quiet --target $@ 'pyspark==3.5.*'
+
+test-spark-3.5: install $(VENV)/spark-3.5
+	export PYTHONPATH=$(abspath $(VENV)/spark-3.5); $(BIN)/python -c 'import pyspark; assert pyspark.__version__ < "4"' && \
+	$(BIN)/pytest -m 'core and not long' $(PYTEST_ARGS)
 
 test-long: install
 	$(BIN)/pytest -m long $(PYTEST_ARGS)

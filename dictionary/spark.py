@@ -20,6 +20,8 @@ _FEW_TERMS = 200_000
 
 
 class Shuffles(Protocol):
+    partitions: int | None
+
     def for_join(self, frame: DataFrame, keys: Sequence[str], rows: float) -> DataFrame: ...
 
 

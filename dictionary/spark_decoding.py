@@ -9,6 +9,7 @@ from sorites.dictionary.spark import SparkDictionary, Storage
 
 # A column whose terms take no more than this gets them by broadcast.
 _BROADCAST_BYTES = 16 * 2**20
+_HASHED_BYTES = 64 * 2**20
 
 
 def decode(table: DataFrame, names: Sequence[str], dictionary: SparkDictionary, storage: Storage) -> DataFrame:
@@ -31,7 +32,10 @@ def _lookups_by_size(table: DataFrame, dictionary: SparkDictionary, storage: Sto
     bytes_per_term = 48 + dictionary.text_bytes / dictionary.count
     few = [column for column in table.columns if distinct[column] * bytes_per_term <= _BROADCAST_BYTES]
     # Spark judges by compressed size, and might broadcast all of a dictionary that compresses well.
-    shuffled = storage.shuffles.for_join(dictionary.terms, ["id"], 2 * distinct["rows"]).hint("merge")
+    shuffled = storage.shuffles.for_join(dictionary.terms, ["id"], 2 * distinct["rows"])
+    # Hashing is faster than sorting, but cannot spill.
+    per_partition = bytes_per_term * dictionary.count / (storage.shuffles.partitions or 1)
+    shuffled = shuffled.hint("shuffle_hash" if per_partition <= _HASHED_BYTES else "merge")
     lookups = {column: shuffled for column in table.columns if column not in few}
     if few:
         used = table.select(F.explode(F.array(*few)).alias("id")).distinct()

@@ -68,6 +68,7 @@ def run_as_program(command: Sequence[str] = ()) -> None:
     main([*command, *sys.argv[1:]])
     # Freeing modules and terms one by one takes longer than a small run. With Spark, the process may not be ours.
     if "pyspark" not in sys.modules:
-        sys.stdout.flush()
-        sys.stderr.flush()
-        os._exit(0)
+        with suppress(OSError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(0)

@@ -32,12 +32,21 @@ def scan_lines(files: Sequence[InputFile], work: WorkFolder) -> DataFrame:
     ending = F.when(F.octet_length(text) > MAX_LINE_BYTES, None).when(matches(text, CANONICAL_LINE), len(" ."))
     if files[0].line_syntax == "nquads":
         ending = ending.when(matches(text, CANONICAL_QUAD_LINE), F.octet_length(F.substring_index(text, " ", -2)) + 1)
-    # As bytes, because Spark finds a position in a string by counting its characters.
-    triple = text.cast("binary").substr(F.lit(1), F.octet_length(text) - F.col("ending")).cast("string")
-    lines = lines.withColumn("ending", ending).withColumn("terms", F.split(triple, " ", 3))
-
     canonical, in_graph = F.col("ending").isNotNull(), F.col("ending") > len(" .")
-    terms = [scoped(F.col("terms")[position], F.col("scope")) for position in range(3)]
+    lines = lines.withColumn("ending", ending).withColumn("start", F.when(canonical, F.substring_index(text, " ", 2)))
+    lines = lines.withColumn("first", F.substring_index("start", " ", 1))
+
+    def between(before: Column, end: Column) -> Column:
+        """As bytes, because Spark finds a position in a string by counting its characters, and `split` converts it."""
+        return text.cast("binary").substr(F.octet_length(before) + 2, end - F.octet_length(before) - 1).cast("string")
+
+    terms = [
+        F.col("first"),
+        between(F.col("first"), F.octet_length("start")),
+        between(F.col("start"), F.octet_length(text) - F.col("ending")),
+    ]
+    if any(file.scope for file in files):
+        terms = [scoped(term, F.col("scope")) for term in terms]
     unparsed = ~canonical & (text != "")
     return lines.select(
         *(term.alias(name) for term, name in zip(terms, COLUMNS, strict=True)),

@@ -18,7 +18,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sorites.pipelines.spark.files import Place
-from sorites.pipelines.spark.work import WorkFolder, writer_for
+from sorites.pipelines.spark.work import WorkFolder, work_writer_for
 
 Ids = NDArray[np.int64]
 
@@ -89,7 +89,7 @@ class Storage:
 
     def write(self, frame: DataFrame) -> File:
         file = self.new_file()
-        writer_for(frame, file.place).parquet(file.place.uri)
+        work_writer_for(frame, file.place).parquet(file.place.uri)
         return file
 
     def upload(self, ids: Ids) -> File:

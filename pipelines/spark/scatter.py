@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 from sorites.dictionary.spark import SMALL_BYTES, SparkDictionary
 from sorites.formats.terms import COLUMNS
 from sorites.pipelines.spark.rows import Part
-from sorites.pipelines.spark.work import WorkFolder, writer_for
+from sorites.pipelines.spark.work import WorkFolder, work_writer_for
 
 # Each row is repeated for what it has to give. Slots 0 to 2 are its terms.
 _TRIPLE, _REMARK = 3, 4
@@ -37,7 +37,7 @@ def scatter(
     pieces = pieces.distinct().withColumn("id", term_id)
 
     folder = work.new_place()
-    writer_for(pieces, folder).partitionBy("part").parquet(folder.uri)
+    work_writer_for(pieces, folder).partitionBy("part").parquet(folder.uri)
     found = {entry.place.name for entry in folder.system.children(folder)}
     parts: dict[Part, DataFrame] = {}
     for part in (part for part in Part if f"part={part.value}" in found):

@@ -185,7 +185,12 @@ def _local_settings() -> Iterator[tuple[str, str]]:
     yield "spark.driver.memory", os.environ.get("SPARK_DRIVER_MEMORY") or f"{_driver_memory() // 2**20}m"
     # A batch job gains nothing from short pauses, and the default collector pays for them in throughput.
     yield "spark.driver.defaultJavaOptions", "-XX:+UseParallelGC"
-    yield "spark.sql.shuffle.partitions", str(4 * (os.cpu_count() or 1))
+    # Small partitions keep hash tables near the processor's cache.
+    yield "spark.sql.shuffle.partitions", str(32 * (os.cpu_count() or 1))
+    yield "spark.sql.adaptive.advisoryPartitionSizeInBytes", "8m"
+    yield "spark.sql.files.maxPartitionBytes", "32m"
+    # Rows then go to the files of their kind without being sorted first.
+    yield "spark.sql.maxConcurrentOutputFileWriters", "8"
 
 
 def _driver_memory() -> int:

@@ -25,7 +25,7 @@ class Shuffles:
         self._setting = _INITIAL_PARTITIONS if setting(spark, _INITIAL_PARTITIONS) else _PARTITIONS
         value = setting(spark, self._setting) or ""
         # Databricks has the value "auto", and its serverless compute does not tell. Both choose by themselves.
-        self._partitions = int(value) if value.isdigit() else None
+        self.partitions = int(value) if value.isdigit() else None
 
     def for_join(self, frame: DataFrame, keys: Sequence[str], rows: float) -> DataFrame:
         """One side of a shuffled join of about `rows` rows. Spark makes the other side follow."""
@@ -44,10 +44,10 @@ class Shuffles:
 
     def _beyond_session(self, rows: float) -> int | None:
         wanted = int(rows // ROWS_PER_PARTITION) + 1
-        if self._partitions is None or wanted <= self._partitions:
+        if self.partitions is None or wanted <= self.partitions:
             return None
         if not is_ours(self._spark):
-            return wanted if wanted > 2 * self._partitions else None
+            return wanted if wanted > 2 * self.partitions else None
         self._spark.conf.set(self._setting, str(wanted))
-        self._partitions = wanted
+        self.partitions = wanted
         return None

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame, DataFrameWriter, SparkSession
     from pyspark.sql.types import StructType
 
+_VARIED = "c0", "c2", "id", "term"
 _ARROW_TO_SQL = {pa.int64(): "long", pa.int32(): "int", pa.string(): "string", pa.large_string(): "string"}
 
 
@@ -70,7 +71,7 @@ class WorkFolder:
     def keep(self, frame: DataFrame) -> DataFrame:
         """Compute a DataFrame once. What comes back reads the stored rows, and has no lineage."""
         place = self.new_place()
-        writer_for(frame, place).parquet(place.uri)
+        work_writer_for(frame, place).parquet(place.uri)
         return self.read(place, frame.schema)
 
     def upload(self, table: pa.Table) -> DataFrame:
@@ -154,6 +155,11 @@ class WorkFolder:
 
 def writer_for(frame: DataFrame, place: Place) -> DataFrameWriter:
     return frame.write.options(**place.options)
+
+
+def work_writer_for(frame: DataFrame, place: Place) -> DataFrameWriter:
+    """Subjects and terms seldom repeat, and Parquet would find that out anew for each group of rows."""
+    return writer_for(frame, place).options(**{f"parquet.enable.dictionary#{name}": "false" for name in _VARIED})
 
 
 @contextmanager
