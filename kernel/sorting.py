@@ -28,7 +28,7 @@ def order_of(values: Values) -> Positions:
 
 def places(values: Values, among: Values, side: Literal["left", "right"] = "left") -> Positions:
     """`searchsorted`. Polars goes on from the last place where the values ascend, and NumPy starts afresh."""
-    if len(values) < 4 * _FEW or values.dtype.kind == "S":
+    if len(values) < 16 * _FEW or values.dtype.kind == "S":
         return among.searchsorted(values, side)
     return pl.Series(among).search_sorted(pl.Series(values), side).to_numpy().astype(np.intp)
 

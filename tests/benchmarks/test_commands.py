@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from benchmarks.__main__ import main
+from benchmarks.digests import Digest
 from benchmarks.failures import BenchmarkError
 from benchmarks.peers import closures
 from benchmarks.runner import Runner
@@ -63,6 +64,25 @@ def test_the_tree_beside_clingo(run):
 def test_a_case_of_the_suite(run, case, data):
     status, saved, _ = run(f"suite --small {case}")
     assert (status, [row["name"] for row in saved["rows"]]) == (0, [case])
+
+
+@pytest.mark.slow
+def test_every_shape_has_the_answer_of_its_closed_form(run):
+    status, saved, _ = run("suite --small shape-*-classify shape-*-owl-rl")
+    assert (status, len(saved["rows"])) == (0, 10)
+
+
+def test_large_answers_differ_by_a_triple_or_a_repeat_but_not_by_labels(tmp_path):
+    def digest(*lines):
+        (tmp_path / "a.nt").write_text("".join(f"{line} .\n" for line in lines))
+        return Digest.of(tmp_path / "a.nt")
+
+    lines = ["_:a <x:p> _:b", "_:b <x:p> _:c", '<x:s> <x:p> "t"']
+    ours, names = digest(*lines), ("one", "other")
+    relabelled = digest('<x:s> <x:p> "t"^^<http://www.w3.org/2001/XMLSchema#string>', "_:1 <x:p> _:2", "_:2 <x:p> _:3")
+    assert ours.compared(relabelled, names).faults == []
+    assert ours.compared(digest(*lines, lines[0]), names).faults == ["other wrote 1 triples twice"]
+    assert "3 and 2 triples, of which 1 and 0 differ" in ours.compared(digest(*lines[:2]), names).faults[0]
 
 
 def test_a_case_without_its_data_says_so(run, monkeypatch):

@@ -26,10 +26,12 @@ def group(spark, request):
     spark.sparkContext._jsc.clearJobGroup()
 
 
-@pytest.mark.core
 @pytest.mark.parametrize(
     "strategy",
-    ["cached-schema", *(pytest.param(name, marks=pytest.mark.slow) for name in ("partitioned", "mapreduce"))],
+    [
+        pytest.param("cached-schema", marks=pytest.mark.core),
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("partitioned", "mapreduce")),
+    ],
 )
 def test_jobs_have_labels_and_the_session_is_left_as_it_was(spark, group, strategy, tmp_path):
     def state():

@@ -95,9 +95,9 @@ KNOWN = {
     ("name", "strategy"),
     [
         *[(name, "local") for name in KNOWN],
-        ("lubm/lubm-1.nt.gz", "cached-schema"),
+        pytest.param("lubm/lubm-1.nt.gz", "cached-schema", marks=pytest.mark.core),
         pytest.param("rl/brick", "cached-schema", marks=pytest.mark.slow),
-        pytest.param("rl/dbpedia", "mapreduce", marks=pytest.mark.slow),
+        pytest.param("rl/dbpedia", "mapreduce", marks=[pytest.mark.slow, pytest.mark.core]),
     ],
 )
 def test_known_rdfs_closures(data, name, strategy, request, tmp_path):

@@ -122,7 +122,10 @@ def test_lubm_with_owl_rl(data, lubm_by_owl_rl, routing, partitions):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("routing", "partitions"), [("key", 7), ("replicate", 2), ("rule", 2)])
+@pytest.mark.parametrize(
+    ("routing", "partitions"),
+    [("key", 7), *(pytest.param(name, 2, marks=pytest.mark.long) for name in ("replicate", "rule"))],
+)
 def test_galen(data, routing, partitions):
     with simulated(routing, partitions):
         triples = sorites.classify(data / "el/galen-el.nt.gz", all=True).to_polars().rows()

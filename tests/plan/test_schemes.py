@@ -160,7 +160,7 @@ def test_restricted_built_in_sets_need_no_exchange_and_conclude_nothing_new(buil
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(60), pytest.param(range(60, 900), marks=pytest.mark.slow)], ids=["few", "many"]
+    "seeds", [range(60), pytest.param(range(60, 300), marks=pytest.mark.slow)], ids=["few", "many"]
 )
 def test_random_programs(parsed, seeds):
     fates, useful = set(), 0

@@ -108,7 +108,7 @@ def batch(data, rules):
         pytest.param("cached-schema", "owl-rl", marks=pytest.mark.long),
         ("partitioned", "owl-rl"),
         ("cached-schema", "rdfs-full"),
-        ("partitioned", "owl-horst"),
+        pytest.param("partitioned", "owl-horst", marks=pytest.mark.long),
     ],
 )
 def test_spark_strategies_close_the_suites_as_local_does(data, spark, strategy, rules):

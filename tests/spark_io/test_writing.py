@@ -1,6 +1,7 @@
 import gzip
 import lzma
 import os
+from functools import partial
 
 import duckdb
 import pyoxigraph as ox
@@ -8,7 +9,9 @@ import pytest
 from chispa import assert_df_equality
 from fingerprint import read_triples
 from pyspark.sql import functions as F
+from stores import rows_of, strays, write_triples
 
+import sorites
 from sorites.errors import OutputError, SparkError
 from sorites.formats.options import ReadOptions, WriteOptions
 from sorites.pipelines.spark.data import SparkData
@@ -133,3 +136,21 @@ def test_outputs_on_any_hadoop_file_system(new_data, read, splitting, mounted, l
         assert sorted(read(f"{mounted}/{name}", session=splitting)[0]) == TRIPLES
     data.close()
     assert not [*(tmp_path / "work").iterdir(), *tmp_path.glob(".sorites*")]
+
+
+@pytest.mark.slow
+def test_a_store_is_claimed_and_updated_on_any_hadoop_file_system(splitting, mounted, tmp_path):
+    below = "<http://www.w3.org/2000/01/rdf-schema#subClassOf>"
+    write_triples(tmp_path / "in.nt", [("<a:A>", below, "<a:B>")])
+    write_triples(tmp_path / "more.nt", [("<a:B>", below, "<a:C>")])
+    sorites.infer(tmp_path / "in.nt").write(tmp_path / "store", format="store")
+    update = partial(
+        sorites.update, f"{mounted}/store", f"{mounted}/more.nt", spark=splitting, work_dir=f"{mounted}/work"
+    )
+    (theirs := tmp_path / "store" / "writer-00000000-1-00000000").touch()
+    with pytest.raises(OutputError, match="Another run is writing this"):
+        update()
+    os.utime(theirs, (0, 0))
+    assert update()["update"]["incremental"]
+    assert rows_of(tmp_path / "store", "inferred") == [("<a:A>", below, "<a:C>")]
+    assert {name for name in strays(tmp_path / "store") if not name.endswith(".crc")} == set()
