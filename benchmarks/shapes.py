@@ -58,7 +58,7 @@ def deep_by_definitions(size: int) -> Graphs:
         _named("D", classes),
         "_:" + pl.Series(classes).cast(pl.String),
     )
-    definitions = [
+    definitions: list[tuple[Terms, Terms, Terms]] = [
         (defined, v.EQUIVALENT_CLASS, some),
         (some, v.TYPE, OWL("Restriction")),
         (some, OWL("onProperty"), _named("r", 0)),
@@ -107,7 +107,7 @@ def wide_intersection(size: int) -> Graphs:
     """An intersection of `size` classes. Of 2,000 members and as many subclasses, every other lacks one of them."""
     operands, whole = np.arange(size), _named("All", 0)
     cells = "_:" + pl.Series(operands).cast(pl.String)
-    definition = [
+    definition: list[tuple[Terms, Terms, Terms]] = [
         (whole, v.EQUIVALENT_CLASS, "_:all"),
         ("_:all", v.TYPE, OWL("Class")),
         ("_:all", OWL("intersectionOf"), cells[:1]),

@@ -39,7 +39,15 @@ def closure(
     def measure() -> Closure:
         with runner.outputs() as folder:
             output = folder / ("ours.nt" if strategy == "local" else "ours")
-            arguments = ["infer", source, "--rules", rules, "-o", output, *_master(strategy, launcher)]
+            arguments: list[str | Path] = [
+                "infer",
+                source,
+                "--rules",
+                rules,
+                "-o",
+                output,
+                *_master(strategy, launcher),
+            ]
             timing = runner.sorites(strategy, arguments, launcher=launcher)
             return Closure(replace(timing, label=timing.reports[0]["strategy"]), Digest.of(output))
 
