@@ -9,8 +9,8 @@ import pyoxigraph as ox
 
 from sorites.rules.expressions import evaluator
 from sorites.rules.functions import truth
-from sorites.rules.parser import STANDARD_PREFIXES, parse
-from sorites.rules.program import TRIPLE, Call
+from sorites.rules.parser import parse
+from sorites.rules.program import STANDARD_PREFIXES, TRIPLE, Call
 
 TURTLE = ox.RdfFormat.TURTLE
 LINE = re.compile(r"((?:│  |   )*[├└]─ )?(.*?)(?:  \[(?:see \((\d+)\)|([^\]]*))\](?:  \((\d+)\))?)?")
