@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import signal
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -112,10 +114,19 @@ def command(*own: Parameter, groups: str = "") -> Callable[[Callable[..., None]]
         def callback(**values: Any) -> None:
             given = {option.name: values.pop(option.name or "") for option in shared}
             flags = {name: value for name, value in given.items() if value is not None}
-            function(**values, **{"flags": flags} if shared else {})
+            try:
+                function(**values, **{"flags": flags} if shared else {})
+            except KeyboardInterrupt:
+                sys.exit(128 + signal.SIGINT)
 
         reads = any(parameter.name in ("inputs", "add") for parameter in own)
         text = f"{function.__doc__}\n\n{INPUT_HELP}" if reads else function.__doc__
-        return _Sectioned(function.__name__, callback=callback, params=[*own, _CONFIG, *shared], help=text)
+        return _Sectioned(
+            function.__name__,
+            callback=callback,
+            params=[*own, _CONFIG, *shared],
+            help=text,
+            short_help=function.__doc__,
+        )
 
     return decorate

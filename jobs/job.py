@@ -13,7 +13,8 @@ from sorites.errors import OutputError, UsageError
 from sorites.formats.options import WriteOptions
 from sorites.pipelines.options import Options, RunOptions
 from sorites.pipelines.result import Result
-from sorites.pipelines.run import Resumption, Run
+from sorites.pipelines.resumption import Resumption
+from sorites.pipelines.run import Run
 
 _URI = re.compile(r"[a-zA-Z][a-zA-Z0-9+.-]+:/")
 # The last job's terms. The process is about to end, and freeing millions of them would only delay that.

@@ -6,15 +6,13 @@ import logging
 import os
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
-from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any
 
 from sorites import __version__
-from sorites.errors import InputError, LimitError, RuleError, UsageError
-from sorites.formats.files import STANDARD_STREAM
+from sorites.errors import LimitError, UsageError
 from sorites.pipelines.data import Data
 from sorites.pipelines.engine import Engine
 from sorites.pipelines.local import LocalEngine
@@ -22,26 +20,18 @@ from sorites.pipelines.local_data import LocalData
 from sorites.pipelines.model import Evaluation, Model, Position
 from sorites.pipelines.monitor import Monitor
 from sorites.pipelines.options import Options
+from sorites.pipelines.resumption import Resumption
 from sorites.rules.planner import Plan
 from sorites.rules.program import RDF_TYPE, TERM_RELATIONS, TRIPLE
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-    from sorites.pipelines.spark.journal import Journal
 
 LOG = logging.getLogger("sorites")
 
 # A function for each relation that loads its table, and whatever besides its files decides what they give.
 Relations = tuple[Mapping[str, Callable[[], Any]], object]
-
-
-class Resumption(NamedTuple):
-    """A run is known by its `output`. `others` are files that it reads beside its sources."""
-
-    output: str
-    others: Sequence[str]
-    wanted: bool
 
 
 class Run:
@@ -60,9 +50,7 @@ class Run:
         self.started_spark = False
         # A result in Python may be asked for a GraphFrame, and a jar cannot be added once Spark has started.
         self.wants_graphframes = True
-        self.resumption: Resumption | None = None
-        self.resumed_after: int | None = None
-        self._journal: Journal | None = None
+        self.resumption = Resumption()
         self.strategy = options.strategy
         if self.strategy == "auto":
             self.strategy = "cached-schema" if self._points_to_spark() else "local"
@@ -130,49 +118,14 @@ class Run:
         """The distinct triples of the inputs, and the rows of other `relations`. Call it within a phase."""
         self.choose_strategy(plan)
         loaders, identity = relations or ({}, None)
-        if (given := self.recall(plan, {"relations": identity})) is None:
+        if (given := self.resumption.recall(self, plan, {"relations": identity})) is None:
             triples = self.data.load(self.sources, self.options.reading, {RDF_TYPE, *plan.constants, *constants})
             given = {TRIPLE: self.engine.rows(triples)} | {
                 name: self.engine.rows(load()) for name, load in loaders.items()
             }
             self.pass_on_notes()
-            self.remember(given)
+            self.resumption.remember(given)
         return given
-
-    def recall(self, plan: Plan, identity: Mapping[str, object]) -> dict[str, Any] | None:
-        """Start the journal, if the run is one that can be resumed. It gives what an earlier run had read."""
-        if self.resumption is None:
-            return None
-        output, others, resume = self.resumption
-        inputs = [*self.sources, *others]
-        if self.strategy != "local":
-            from sorites.pipelines.spark.journal import Journal, can_be_read_again
-
-            if output != STANDARD_STREAM and can_be_read_again(inputs):
-                self._journal = Journal(cast(Any, self.engine), self.monitor, self.messages, output)
-        given = None
-        if self._journal:
-            options = replace(self.options, spark=None, master=None, progress=False, time_limit=None)
-            options = replace(options, max_rounds=None, max_triples=None, partitions=None, strategy=self.strategy)
-            same = {"rules": plan.digest(), "options": options, **identity}
-            given = self._journal.start(inputs, same, resume)
-        if given is not None:
-            self.resumed_after = len(self.monitor.rounds)
-            for message in self.messages:
-                LOG.warning(message)
-            self.monitor.progress.say(f"resumed: the input has been read, and {self.resumed_after} rounds are done")
-        elif resume:
-            self.monitor.progress.say("there is nothing to resume, so the run starts from the beginning")
-        return given
-
-    @property
-    def recalled(self) -> dict[str, Any]:
-        return self._journal.extra if self._journal else {}
-
-    def remember(self, given: Mapping[str, Any], extra: Mapping[str, Any] | None = None) -> None:
-        if self._journal:
-            self._journal.extra = dict(extra or {})
-            self._journal.note_read(given)
 
     def pass_on_notes(self) -> None:
         for message in self.data.notes.messages:
@@ -180,13 +133,14 @@ class Run:
 
     def evaluate(self, plan: Plan, given: Mapping[str, Any], only_their_terms: bool = False) -> Model[Any]:
         """The model of `plan`, from the rows `given` for some of its relations. Call it within a phase."""
-        if (position := self._journal.position() if self._journal else None) is None:
+        journal = self.resumption.journal
+        if (position := journal.position() if journal else None) is None:
             plan, facts = self.prepare(plan, given, only_their_terms)
             position = Position({"true": facts, "undefined": {}})
         else:
             plan = self.with_ids(plan)
         evaluation = Evaluation(plan, self.engine, self.data, self.monitor)
-        return evaluation.resumed(position, self._journal.note if self._journal else None)
+        return evaluation.resumed(position, journal.note if journal else None)
 
     def prepare(
         self, plan: Plan, given: Mapping[str, Any], only_their_terms: bool = False
@@ -233,7 +187,7 @@ class Run:
             "files": len(self.data.notes.files),
             "rejected": self.data.notes.rejected,
             "rejects": [line._asdict() for line in self.data.notes.examples],
-            "resumed_after": self.resumed_after,
+            "resumed_after": self.resumption.rounds_done,
             "seconds": self.monitor.seconds,
             "rounds": self.monitor.rounds,
             "new_by_rule": dict(self.monitor.by_rule.most_common()),
@@ -243,10 +197,7 @@ class Run:
 
     def close(self, error: BaseException | None = None) -> None:
         """After an `error` that another try may not meet, what the run has finished stays for --resume."""
-        if journal := self._journal:
-            self._journal = None
-            if folder := journal.close(keep=error is not None and not isinstance(error, _LASTING)):
-                LOG.warning(f"the work done so far is in {folder}. Add --resume to go on from there.")
+        self.resumption.close(error)
         if "data" in self.__dict__:
             self.data.close()
 
@@ -271,7 +222,6 @@ class Run:
         return under_spark_submit()
 
 
-_LASTING = InputError, RuleError, UsageError, LimitError
 _CLUSTER_URI = re.compile(r"(?!file:)[a-z][a-z0-9+.-]+:/", re.IGNORECASE)
 
 

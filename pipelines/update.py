@@ -82,8 +82,12 @@ class _Update:
         """The changed input."""
         run, stored, plan = self.run, self.stored, self.task.plan
         run.choose_strategy(plan)
-        if (given := run.recall(plan, {"store's files": stored.manifest.tables, "changes": (add, delete)})) is not None:
-            self.summary = run.recalled
+        if (
+            given := run.resumption.recall(
+                run, plan, {"store's files": stored.manifest.tables, "changes": (add, delete)}
+            )
+        ) is not None:
+            self.summary = run.resumption.recalled
             return given
         obstacle = self._obstacle()
         rows = stored.open(run, [name for name in stored.files if not obstacle or name.startswith((INPUT, FACTS))])
@@ -98,7 +102,7 @@ class _Update:
             return given | {TRIPLE: self._place(old, changes.added)}
         stored.rows.clear()
         given[TRIPLE] = old.minus(changes.deleted).plus(changes.added)
-        run.remember(given, self.summary)
+        run.resumption.remember(given, self.summary)
         return given
 
     def recomputed(self, given: Facts) -> Model[Any]:

@@ -1,8 +1,11 @@
 """Sequences of updates against the naive evaluator, and against fresh runs where only those have the rules."""
 
 import json
+import os
 import random
 import shutil
+import subprocess
+import sys
 from functools import partial
 from pathlib import Path
 
@@ -218,6 +221,18 @@ def test_rules_and_relations_stay_in_the_store(tmp_path, command):
     write_triples(tmp_path / "new.nt", [(B, P, integer(3))])
     assert add()[0] == 3
     assert manifest_of(store)["closure"]["report"]["consistent"] is False
+
+
+def test_the_digest_of_a_plan_is_the_same_in_every_process():
+    script = (
+        "from sorites.rules import loading, planner\n"
+        "print([planner.make_plan(loading.load_program([name])).digest() for name in loading.RULE_SETS])"
+    )
+    printed = {
+        subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"PYTHONHASHSEED": seed})
+        for seed in "123"
+    }
+    assert len(printed) == 1
 
 
 def test_a_partial_closure_is_completed(tmp_path):
