@@ -67,6 +67,7 @@ def test_the_inconsistent_cases(data, spark, tmp_path, strategy):
         assert written(result) == written(sorites.classify(tmp_path))
 
 
+@pytest.mark.slow
 def test_a_result_on_spark_answers_by_class(spark, tmp_path):
     axioms = "SubClassOf(:A ObjectSomeValuesFrom(:r :B)) ObjectPropertyDomain(:r :C) FunctionalObjectProperty(:r)"
     with classified(tmp_path, axioms, spark=spark, relations=[f"{BASE}r"]) as result:

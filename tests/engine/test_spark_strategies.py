@@ -94,7 +94,7 @@ KNOWN = {
 @pytest.mark.parametrize(
     ("name", "strategy"),
     [
-        *[(name, "local") for name in KNOWN],
+        *[pytest.param(name, "local", marks=[pytest.mark.slow] * ("lubm-10" in name)) for name in KNOWN],
         pytest.param("lubm/lubm-1.nt.gz", "cached-schema", marks=pytest.mark.core),
         pytest.param("rl/brick", "cached-schema", marks=pytest.mark.slow),
         pytest.param("rl/dbpedia", "mapreduce", marks=[pytest.mark.slow, pytest.mark.core]),

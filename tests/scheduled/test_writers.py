@@ -21,7 +21,8 @@ from sorites.dictionary.transaction import Transaction
 from sorites.rules.program import RDF_TYPE
 
 SCHEMA = [(iri("A"), RDFS("subClassOf"), iri("B"))]
-# It kills itself outright just before its n-th use of the store's files, or prints how many there are.
+# It kills itself outright just before its n-th use of the store's files, or for -1 before it gives up its claim.
+# Otherwise it prints the number of uses, which threads that make one folder can change by a few.
 DOOMED = """
 import os, signal, sys
 uses = 0
@@ -30,7 +31,7 @@ def count(event, arguments):
     if event in ("open", "os.rename", "os.remove", "os.mkdir", "os.rmdir", "shutil.rmtree"):
         if "kept" in str(arguments[0]) or event in ("os.remove", "os.rmdir"):
             uses += 1
-            if uses == int(sys.argv[1]):
+            if int(sys.argv[1]) in (uses, -1 if event == "os.remove" and "writer-" in str(arguments[0]) else None):
                 os.kill(os.getpid(), signal.SIGKILL)
 sys.addaudithook(count)
 from sorites.jobs.cli import main
@@ -82,7 +83,7 @@ def test_a_kill_leaves_the_old_store_or_the_new_and_the_rerun_is_exact(kept, com
         return subprocess.run([sys.executable, "-c", DOOMED, str(moment), *line.split()], capture_output=True)
 
     uses, outcomes = int(run(0).stdout), []
-    for moment in [*random.Random(line).sample(range(2, uses), kills - 2), 1, uses]:
+    for moment in [*random.Random(line).sample(range(2, uses - 4), kills - 2), 1, -1]:
         assert run(moment).returncode == -signal.SIGKILL
         try:
             outcomes.append(read(kept))

@@ -52,7 +52,9 @@ def test_an_error_on_an_executor_arrives_as_itself(new_data):
     assert str(error.value) == 'é.dlog:3: Too "much".\nFar too much.'
 
 
-def test_a_dictionary_too_large_to_broadcast(spark, new_data, source, monkeypatch):
+@pytest.mark.parametrize(("room", "join"), [(0, "SortMergeJoin"), (10**6, "ShuffledHashJoin")])
+def test_a_dictionary_too_large_to_broadcast(spark, new_data, source, monkeypatch, room, join):
+    monkeypatch.setattr("sorites.dictionary.spark_decoding._HASHED_BYTES", room)
     monkeypatch.setattr(SparkDictionary, "is_small", False)
     # Room for the objects and the predicate, but not for the subjects.
     monkeypatch.setattr("sorites.dictionary.spark_decoding._BROADCAST_BYTES", 1000)
@@ -60,7 +62,7 @@ def test_a_dictionary_too_large_to_broadcast(spark, new_data, source, monkeypatc
     table = data.load([source], ReadOptions(), ())
     more = [("<a:1>", "<a:p>", '"new"')]
     terms = data.decode(table.union(data.encode(spark.createDataFrame(more))), COLUMNS)
-    assert terms._jdf.queryExecution().sparkPlan().toString().count("SortMergeJoin") == 1
+    assert terms._jdf.queryExecution().sparkPlan().toString().count(join) == 1
     expected = spark.createDataFrame(TRIPLES + more, list(COLUMNS))
     assert_df_equality(terms, expected, ignore_row_order=True, ignore_nullable=True)
 
