@@ -20,7 +20,7 @@ from benchmarks.rows import Figures
 STOPWATCH = Path(__file__).with_name("stopwatch.py")
 DONE_BUT_INCONSISTENT = 3
 PROGRAM = shutil.which("sorites", path=Path(sys.executable).parent) or "sorites"
-_LONGEST_REPEATED_SECONDS = 15
+_LONGEST_REPEATED_SECONDS = 30
 
 Found = TypeVar("Found")
 

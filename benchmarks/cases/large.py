@@ -88,9 +88,9 @@ def beside_jena(runner: Runner, source: Path, target: Target = NO_TARGET) -> Row
 
 def one_core(runner: Runner, source: Path, target: Target = NO_TARGET) -> Row:
     first, second, *_ = map(str, sorted(os.sched_getaffinity(0)) * 2)
-    one = closure(runner, source, launcher=["taskset", "-c", first, PROGRAM])
-    has_two = len(os.sched_getaffinity(0)) == 2
-    two = closure(runner, source, launcher=[PROGRAM] if has_two else ["taskset", "-c", f"{first},{second}", PROGRAM])
+    one, two = (
+        closure(runner, source, launcher=["taskset", "-c", cores, PROGRAM]) for cores in (first, f"{first},{second}")
+    )
     figures = (run.timing.figures(label, run.timing.seconds) for label, run in (("two cores", two), ("one core", one)))
     return Row(f"`rdfs`, {source.name}", next(figures), next(figures), _as_in_process(runner, source, one), target)
 
