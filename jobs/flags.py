@@ -116,8 +116,8 @@ def command(*own: Parameter, groups: str = "") -> Callable[[Callable[..., None]]
             flags = {name: value for name, value in given.items() if value is not None}
             try:
                 function(**values, **{"flags": flags} if shared else {})
-            except KeyboardInterrupt:
-                sys.exit(128 + signal.SIGINT)
+            except KeyboardInterrupt as interrupt:
+                sys.exit(128 + (signal.SIGTERM if signal.SIGTERM in interrupt.args else signal.SIGINT))
 
         reads = any(parameter.name in ("inputs", "add") for parameter in own)
         text = f"{function.__doc__}\n\n{INPUT_HELP}" if reads else function.__doc__
