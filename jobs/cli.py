@@ -44,6 +44,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _terminated(number: int, _: object) -> NoReturn:
+    # py4j would log the interruption with its stack, under both names.
+    logging.root.disabled = True
+    logging.getLogger("py4j").setLevel(logging.CRITICAL)
     # Only for this exception does py4j drop a connection that waits for an answer. Later calls would get that answer.
     raise KeyboardInterrupt(number)
 
@@ -61,8 +64,6 @@ def run_as_program(command: Sequence[str] = ()) -> None:
     # As an exception, a scheduler's SIGTERM lets half-written output be removed. Only the main thread may ask for it.
     with suppress(ValueError):
         signal.signal(signal.SIGTERM, _terminated)
-    # py4j logs each interruption with its stack.
-    logging.root.addFilter(lambda record: not (record.exc_info and record.exc_info[0] is KeyboardInterrupt))
     # NumPy's BLAS starts a thread for each core at import, and few runs multiply matrices.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and little garbage.
