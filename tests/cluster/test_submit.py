@@ -68,6 +68,13 @@ def family(process):
     return psutil.Process(process.pid).children(recursive=True)
 
 
+def is_executor(process):
+    """An executor forks short-lived helpers, which for a moment have its command line too."""
+    with suppress(psutil.Error):
+        return "--executor-id" in process.cmdline() and "--executor-id" not in process.parent().cmdline()
+    return False
+
+
 def kill(processes):
     for process in processes:
         with suppress(psutil.NoSuchProcess):
@@ -104,7 +111,7 @@ def test_a_killed_driver_a_killed_executor_and_an_update(submit, data, tmp_path)
     with submit(infer) as process:
         wait_for(process, "resumed")
         wait_for(process, "write")
-        executors = [child for child in family(process) if "--executor-id" in child.cmdline()]
+        executors = [child for child in family(process) if is_executor(child)]
         assert len(executors) == 2
         kill(executors[:1])
         assert "Lost executor" in finish(process)
