@@ -26,8 +26,8 @@ OWL = "<http://www.w3.org/2002/07/owl#{}>".format
 P, Q = PREDICATES[:2]
 A, B, C, D = NODES
 SCHEMA = [RDF_TYPE, *map(RDFS, ("domain", "range", "subClassOf", "subPropertyOf"))]
-# Written by the first release that had `update`. Never write it again: it stands for the stores that users have.
-RELEASED = Path(__file__).parents[1] / "store" / "version-1-closure"
+# Written by releases. Never write them again: they stand for the stores that users have.
+RELEASED = Path(__file__).parents[1] / "store"
 
 
 def plain_triple(rng):
@@ -301,14 +301,30 @@ def test_a_refused_update_changes_nothing(store, tmp_path, cause, side, request)
     assert {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob("*")} == before
 
 
-def test_a_released_closure_is_read_and_updated(tmp_path):
-    store = Path(shutil.copytree(RELEASED / "store", tmp_path / "store"))
-    program, triples = load_program(["rdfs", RELEASED / "rules.dlog"]), set(read_triples(RELEASED / "input.nt"))
+@pytest.mark.parametrize(
+    ("name", "added"), [("version-1-closure", (D, P, A)), ("version-1-values", (C, iri("count"), integer(7)))]
+)
+def test_a_released_closure_is_read_and_updated(name, added, tmp_path):
+    folder = RELEASED / name
+    store = Path(shutil.copytree(folder / "store", tmp_path / "store"))
+    program, triples = load_program(["rdfs", folder / "rules.dlog"]), set(read_triples(folder / "input.nt"))
 
     def closure(triples):
         return sorted(fact[1:] for fact in visible(well_founded_model(program, triples)[0]) if fact[0] == TRIPLE)
 
     sorites.infer(store, []).write(tmp_path / "all.nt")
     assert sorted(read_triples(tmp_path / "all.nt")) == closure(triples)
-    sorites.update(store, frame([(D, P, A)]))
-    assert rows_of(store) == closure({*triples, (D, P, A)})
+    assert sorites.update(store, frame([added]))["update"]["incremental"]
+    assert rows_of(store) == closure({*triples, added})
+
+
+def test_a_released_closure_with_equal_terms_is_updated(tmp_path):
+    store = Path(shutil.copytree(RELEASED / "version-1-equality/store", tmp_path / "store"))
+    email = iri("email"), "<mailto:a@example.org>"
+    assert sorites.update(store, frame([(C, *email)]))["update"]["incremental"]
+    equal = [A, B, C]
+    assert set(rows_of(store)) == {
+        (iri("email"), RDF_TYPE, OWL("InverseFunctionalProperty")),
+        *((member, *pair) for member in equal for pair in (email, (iri("count"), integer(2)))),
+        *((member, SAME_AS, other) for member in equal for other in equal if other != member),
+    }
