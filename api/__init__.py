@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 from sorites.errors import InputError, LimitError, OutputError, RuleError, SoritesError, SparkError, UsageError
 
 if TYPE_CHECKING:
-    from sorites.pipelines.classify import Classification, classify
-    from sorites.pipelines.infer import Inference, infer
-    from sorites.pipelines.result import Result
-    from sorites.pipelines.update import update
+    from sorites.pipelines.classify.pipeline import Classification, classify
+    from sorites.pipelines.infer.pipeline import Inference, infer
+    from sorites.pipelines.infer.update import update
+    from sorites.pipelines.runtime.result import Result
 
 __version__ = "0.1.0"
 __all__ = [
@@ -30,12 +30,12 @@ __all__ = [
 
 # Imported on first use, so that Spark's workers and `sorites --help` load only what they need.
 _MODULES = {
-    "Classification": "classify",
-    "Inference": "infer",
-    "Result": "result",
-    "classify": "classify",
-    "infer": "infer",
-    "update": "update",
+    "Classification": "classify.classification",
+    "Inference": "infer.pipeline",
+    "Result": "runtime.result",
+    "classify": "classify.pipeline",
+    "infer": "infer.pipeline",
+    "update": "infer.update",
 }
 
 

@@ -11,17 +11,17 @@ from typing import BinaryIO
 import polars as pl
 
 from sorites.errors import InputError
-from sorites.formats.blank_nodes import scoped, scopes
-from sorites.formats.compression import cut_off, decompressed
-from sorites.formats.detection import HEAD_BYTES, compression_of, is_hidden, sniff_syntax, split_suffixes
-from sorites.formats.files import unreadable
-from sorites.formats.limits import MAX_PACKINGS
-from sorites.formats.ntriples import SCHEMA, read_lines
-from sorites.formats.options import ReadNotes, ReadOptions
-from sorites.formats.output import RESULT_MARKER
-from sorites.formats.rejects import Reject, as_options_say
-from sorites.formats.streams import as_stream, chunks_of, peek
-from sorites.formats.text import as_utf8
+from sorites.formats.io.compression import cut_off, decompressed
+from sorites.formats.io.detection import HEAD_BYTES, compression_of, is_hidden, sniff_syntax, split_suffixes
+from sorites.formats.io.files import unreadable
+from sorites.formats.io.limits import MAX_PACKINGS
+from sorites.formats.io.options import ReadNotes, ReadOptions
+from sorites.formats.io.output import RESULT_MARKER
+from sorites.formats.io.rejects import Reject, as_options_say
+from sorites.formats.io.streams import as_stream, chunks_of, peek
+from sorites.formats.io.text import as_utf8
+from sorites.formats.rdf.blank_nodes import scoped, scopes
+from sorites.formats.rdf.ntriples import SCHEMA, read_lines
 
 _TAR = re.compile(rb"(?s).{257}ustar(?:\x0000|  \x00)")
 
@@ -67,7 +67,7 @@ class _Reading:
         elif _TAR.match(head):
             raise InputError("Sorites does not read tar archives. Unpack it and name the folder.", name)
         elif syntax == "parquet" or (syntax is None and head.startswith(b"PAR1")):
-            from sorites.formats.tables import read_parquet
+            from sorites.formats.tabular.triples import read_parquet
 
             with _seekable(chunks, origin) as stream:
                 yield from read_parquet(stream, name, self.options, self.notes, self.reject)
@@ -80,22 +80,22 @@ class _Reading:
         if syntax in ("ntriples", "nquads"):
             return read_lines(text, name, syntax == "nquads", self.options, self.notes, self.reject)
         if syntax in ("turtle", "trig"):
-            from sorites.formats.turtle import read_turtle
+            from sorites.formats.rdf.turtle import read_turtle
 
             return read_turtle(text, name, syntax == "trig", self.options, self.notes, self.reject)
         if syntax == "rdfxml":
-            from sorites.formats.rdfxml import read_rdfxml
+            from sorites.formats.rdf.rdfxml import read_rdfxml
 
             return read_rdfxml(text, name, self.options, self.notes, self.reject)
         if syntax == "jsonld":
-            from sorites.formats.jsonld import read_jsonld
+            from sorites.formats.rdf.jsonld import read_jsonld
 
             return read_jsonld(text, name, self.options, self.notes, self.reject)
         return _ontology(text, name, syntax, self.options)
 
     def _archive(self, stream: BinaryIO, name: str, packings: int) -> Iterator[pl.DataFrame]:
         """The members of a zip file are read as the files of a folder are."""
-        from sorites.formats.archives import members_of
+        from sorites.formats.io.archives import members_of
 
         names, content = members_of(stream, name)
         members = [member for member in names if not any(map(is_hidden, member.split("/")))]
@@ -109,7 +109,7 @@ class _Reading:
 
 
 def _ontology(text: Iterator[bytes], name: str, syntax: str, options: ReadOptions) -> Iterator[pl.DataFrame]:
-    from sorites.formats.owl.reading import read_ontology
+    from sorites.formats.ontologies import read_ontology
 
     triples = read_ontology(as_stream(text), syntax, name, options)
     while batch := list(islice(triples, 50_000)):

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from sorites.errors import UsageError
-from sorites.formats.blank_nodes import scoped, scopes
-from sorites.formats.files import STANDARD_STREAM, document_of, list_files, local_path, unreadable
-from sorites.formats.options import ReadNotes, ReadOptions
+from sorites.formats.io.files import STANDARD_STREAM, document_of, list_files, local_path, unreadable
+from sorites.formats.io.options import ReadNotes, ReadOptions
+from sorites.formats.io.rejects import Reject, as_options_say
+from sorites.formats.rdf.blank_nodes import scoped, scopes
 from sorites.formats.reading import read_stream
-from sorites.formats.rejects import Reject, as_options_say
 
 
 class Document(NamedTuple):
@@ -55,8 +55,8 @@ def read_document(
 def _read_object(
     source: Any, options: ReadOptions, notes: ReadNotes, reject: Callable[[Reject], None]
 ) -> Iterator[pl.DataFrame]:
-    from sorites.formats.graphs import graph_frames, is_graph
-    from sorites.formats.tables import is_frame, read_frame
+    from sorites.formats.rdf.rdflib_graphs import graph_frames, is_graph
+    from sorites.formats.tabular.triples import is_frame, read_frame
 
     name = f"<{type(source).__name__}>"
     if is_graph(source):

@@ -40,8 +40,8 @@ def infer(
 ) -> None:
     """Write the closure of the inputs under the rules."""
     from sorites.jobs.job import Job, named_paths
-    from sorites.pipelines.infer import Task
-    from sorites.rules.loading import load_program
+    from sorites.pipelines.infer.pipeline import Task
+    from sorites.rules.sets.loading import load_program
 
     sources, exports = named_paths("--facts", facts), named_paths("--export", export)
     undefined_files = [value for value in undefined if not re.match(r"\w+=", value)]
@@ -58,7 +58,7 @@ def infer(
         for name in (*exports, *undefined_exports):
             task.arity(name)
         for path in tables:
-            from sorites.pipelines.relations import check_export
+            from sorites.pipelines.runtime.relations import check_export
 
             check_export(run.data, path, job.overwrite, run.inputs)
         for path in undefined_files:
@@ -87,7 +87,7 @@ def infer(
 def update(store: str, add: Names, delete: Names, flags: Flags) -> None:
     """Change the input of a store that infer wrote, and bring its closure up to date."""
     from sorites.jobs.job import Job
-    from sorites.pipelines.update import perform, require_changes
+    from sorites.pipelines.infer.update import perform, require_changes
 
     require_changes(add, delete)
     job = Job([*add, *delete], store, flags)
@@ -115,7 +115,7 @@ def update(store: str, add: Names, delete: Names, flags: Flags) -> None:
 def classify(inputs: Names, output: str, all_pairs: bool, relations: Names, flags: Flags) -> None:
     """Write the class hierarchy of an OWL 2 EL ontology."""
     from sorites.jobs.job import Job
-    from sorites.pipelines.classify import perform
+    from sorites.pipelines.classify.pipeline import perform
 
     job = Job(inputs, output, flags)
     with job.running() as run:
@@ -142,7 +142,7 @@ def decompress(store: str, output: str, flags: Flags) -> None:
 
 def _copy(inputs: Names, output: str, flags: Flags) -> None:
     from sorites.jobs.job import Job
-    from sorites.pipelines.compression import read_only
+    from sorites.pipelines.runtime.copy import read_only
 
     job = Job(inputs, output, flags)
     with job.running() as run:
@@ -162,10 +162,10 @@ def _copy(inputs: Names, output: str, flags: Flags) -> None:
 def explain(inputs: Names, triple: str | None, rules: Names, facts: Names, header: bool | None, flags: Flags) -> None:
     """Print why a triple follows, or why the inputs are inconsistent."""
     from sorites.jobs.job import Job, named_paths
-    from sorites.pipelines.classify_imports import find_imports
-    from sorites.pipelines.explain import explain
-    from sorites.pipelines.infer import Task
-    from sorites.rules.loading import load_program
+    from sorites.pipelines.classify.imports import find_imports
+    from sorites.pipelines.explain.pipeline import explain
+    from sorites.pipelines.infer.pipeline import Task
+    from sorites.rules.sets.loading import load_program
 
     task = Task(load_program(rules or ["rdfs"]), named_paths("--facts", facts), header)
     with Job(inputs, None, flags | {"strategy": "local", "quiet": True}).running() as run:
@@ -183,8 +183,8 @@ def explain(inputs: Names, triple: str | None, rules: Names, facts: Names, heade
 )
 def plan(rules: Names, emit: str | None, overwrite: bool) -> None:
     """Show how the rules will run on each strategy, and whether they need any exchange. Reads no data."""
-    from sorites.pipelines.plan import Explanation
-    from sorites.rules.loading import load_program
+    from sorites.pipelines.plan.pipeline import Explanation
+    from sorites.rules.sets.loading import load_program
 
     if emit in ("", "-") or "://" in (emit or ""):
         raise UsageError("--emit takes the name of a file on this machine.")

@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from sorites.errors import UsageError
-from sorites.rules.user_text import read_user_text
+from sorites.rules.syntax.user_text import read_user_text
 
 _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "boolean": ((bool,), "true or false"),

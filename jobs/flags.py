@@ -9,7 +9,7 @@ from typing import Any
 
 from click import Argument, Command, Context, HelpFormatter, Option, Parameter
 
-from sorites.formats.options import INPUT_FORMATS, OUTPUT_FORMATS
+from sorites.formats.io.options import INPUT_FORMATS, OUTPUT_FORMATS
 
 INPUT_HELP = "An INPUT is a file, folder, glob, URI or store, or - for standard input."
 

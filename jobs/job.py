@@ -10,11 +10,11 @@ from contextlib import contextmanager, suppress
 from typing import Any, cast
 
 from sorites.errors import OutputError, UsageError
-from sorites.formats.options import WriteOptions
-from sorites.pipelines.options import Options, RunOptions
-from sorites.pipelines.result import Result
-from sorites.pipelines.resumption import Resumption
-from sorites.pipelines.run import Run
+from sorites.formats.io.options import WriteOptions
+from sorites.pipelines.core.options import Options, RunOptions
+from sorites.pipelines.runtime.result import Result
+from sorites.pipelines.runtime.resumption import Resumption
+from sorites.pipelines.runtime.run import Run
 
 _URI = re.compile(r"[a-zA-Z][a-zA-Z0-9+.-]+:/")
 # The last job's terms. The process is about to end, and freeing millions of them would only delay that.
@@ -109,7 +109,7 @@ class Job:
 def _report_text(report: Mapping[str, Any], path: str) -> str:
     if path.lower().endswith(".json"):
         return json.dumps(report, indent=2, ensure_ascii=False) + "\n"
-    from sorites.pipelines.report_page import report_page
+    from sorites.pipelines.runtime.report_page import report_page
 
     return report_page(report)
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from naive import integer, visible, well_founded_model
 
 import sorites
-from sorites.rules.loading import load_program
 from sorites.rules.program import RDF_TYPE, TRIPLE
+from sorites.rules.sets.loading import load_program
 
 PREFIX = "PREFIX : <http://example.org/>\n"
 RDFS = "<http://www.w3.org/2000/01/rdf-schema#{}>".format

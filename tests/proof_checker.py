@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import naive
 import pyoxigraph as ox
 
-from sorites.rules.expressions import evaluator
-from sorites.rules.functions import truth
-from sorites.rules.parser import parse
+from sorites.rules.builtins.expressions import evaluator
+from sorites.rules.builtins.functions import truth
 from sorites.rules.program import STANDARD_PREFIXES, TRIPLE, Call
+from sorites.rules.syntax.parser import parse
 
 TURTLE = ox.RdfFormat.TURTLE
 LINE = re.compile(r"((?:│  |   )*[├└]─ )?(.*?)(?:  \[(?:see \((\d+)\)|([^\]]*))\](?:  \((\d+)\))?)?")

@@ -47,7 +47,7 @@ def rewrite_on_spark(source: str, output: str) -> None:
     """The least that a Spark job from text to text does, in a session with the settings of ours."""
     from pyspark.sql import functions as F
 
-    from sorites.pipelines.spark.session import open_session
+    from sorites.pipelines.backends.spark.platform.session import open_session
 
     spark, _ = open_session(None)
     terms = spark.read.text(source).select(F.split("value", " ", 3).alias("terms"))

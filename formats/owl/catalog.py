@@ -5,7 +5,7 @@ from urllib.parse import unquote
 from xml.etree import ElementTree
 
 from sorites.errors import InputError
-from sorites.formats.files import is_remote, local_path, unreadable
+from sorites.formats.io.files import is_remote, local_path, unreadable
 
 CATALOG = "catalog-v001.xml"
 _BASE = "{http://www.w3.org/XML/1998/namespace}base"

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from sorites.errors import InputError
-from sorites.formats.iris import shortened
 from sorites.formats.owl.axioms import Header, build
 from sorites.formats.owl.grammar import SIGNATURES, Node
 from sorites.formats.owl.graph import Graph
 from sorites.formats.owl.terms import PREFIXES, Malformed, Triple, anonymous_individual, expand, literal
+from sorites.formats.rdf.iris import shortened
 
 _STRING_BODY = r'[^"\\]*+(?:\\.[^"\\]*+)*+'
 _NAME = r'[^\s()<>"=#](?:[^\s()<>"=\\]++|\\.)*+'

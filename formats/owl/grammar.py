@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sorites.formats.iris import shortened
 from sorites.formats.owl.terms import Malformed
+from sorites.formats.rdf.iris import shortened
 
 
 class Node(NamedTuple):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from hashlib import blake2b
 
-from sorites.formats.options import ReadOptions
+from sorites.formats.io.options import ReadOptions
 from sorites.formats.owl.grammar import Node
 from sorites.formats.owl.terms import BUILT_IN, TYPE, Triple, iri, owl, rdf, rdfs
 

@@ -4,8 +4,8 @@ import re
 
 import pyoxigraph as ox
 
-from sorites.formats.iris import BadTerm, iri_term, shortened
-from sorites.formats.options import ReadOptions
+from sorites.formats.io.options import ReadOptions
+from sorites.formats.rdf.iris import BadTerm, iri_term, shortened
 
 PREFIXES = {
     "rdf": "http://www.w3.org/1999/02/22-rdf-syntax-ns#",

@@ -7,8 +7,8 @@ from naive import integer, well_founded_model
 from benchmarks.peers.closures import RULES
 from benchmarks.universities import generate
 from benchmarks.workloads import WORKLOADS
-from sorites.rules.loading import combine
-from sorites.rules.parser import parse
+from sorites.rules.sets.loading import combine
+from sorites.rules.syntax.parser import parse
 
 
 @pytest.mark.parametrize("name", WORKLOADS)

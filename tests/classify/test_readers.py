@@ -7,9 +7,9 @@ import pytest
 from classify.ontologies import HEAD
 
 from sorites import InputError
-from sorites.formats.options import ReadOptions
+from sorites.formats.io.options import ReadOptions
+from sorites.formats.ontologies import read_ontology, sniff
 from sorites.formats.owl.grammar import SIGNATURES
-from sorites.formats.owl.reading import read_ontology, sniff
 
 PREFIXES = """
     PREFIX : <http://example.org/> PREFIX obo: <http://purl.obolibrary.org/obo/>

@@ -5,7 +5,7 @@ from fingerprint import fingerprint, read_triples
 from programs import PREFIX, RDFS, check_against_naive, frame, iri
 
 import sorites
-from sorites.pipelines.spark import session, shuffles
+from sorites.pipelines.backends.spark.platform import session, shuffles
 from sorites.rules.program import RDF_TYPE
 
 TRIPLES = [(iri("A"), RDFS("subClassOf"), iri("B")), (iri("x"), RDF_TYPE, iri("A"))]

@@ -9,9 +9,9 @@ from naive import visible
 from programs import facts_of, frame, graphs, programs
 
 import sorites
-from sorites.rules.loading import load_program
-from sorites.rules.planner import make_plan
+from sorites.rules.planning.planner import make_plan
 from sorites.rules.program import TRIPLE, Variable
+from sorites.rules.sets.loading import load_program
 
 
 def asp(atom):

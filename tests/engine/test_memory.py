@@ -6,7 +6,7 @@ import pytest
 from programs import SAME_AS, frame, iri
 
 import sorites
-from sorites.pipelines import memory
+from sorites.pipelines.core import memory
 
 MESSAGE = "memory does not hold the run. Use --strategy cached-schema or partitioned"
 

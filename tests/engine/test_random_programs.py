@@ -17,12 +17,13 @@ from programs import (
     rdfs_graphs,
 )
 
-from sorites.kernel import dense, fixpoint, join, layout, sorting
-from sorites.pipelines.infer import Task
-from sorites.pipelines.options import Options
-from sorites.pipelines.run import Run
-from sorites.rules.loading import combine
-from sorites.rules.parser import parse
+from sorites.kernel.evaluation import dense, fixpoint, join
+from sorites.kernel.storage import layout, sorting
+from sorites.pipelines.core.options import Options
+from sorites.pipelines.infer.pipeline import Task
+from sorites.pipelines.runtime.run import Run
+from sorites.rules.sets.loading import combine
+from sorites.rules.syntax.parser import parse
 
 
 @pytest.fixture(scope="module")

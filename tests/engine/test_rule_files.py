@@ -6,11 +6,11 @@ from naive import integer
 from programs import PREFIX, iri
 
 import sorites
-from sorites.rules.loading import load_program
-from sorites.rules.parser import parse
-from sorites.rules.planner import make_plan
+from sorites.pipelines.plan.methods import best_on_spark
+from sorites.rules.planning.planner import make_plan
 from sorites.rules.program import RDF_TYPE, TRIPLE, Atom, Variable
-from sorites.rules.ways import best_on_spark
+from sorites.rules.sets.loading import load_program
+from sorites.rules.syntax.parser import parse
 
 GAME = Path(__file__).parents[2] / "examples/game.dlog"
 XSD = "<http://www.w3.org/2001/XMLSchema#{}>".format

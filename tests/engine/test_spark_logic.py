@@ -11,16 +11,17 @@ from hypothesis import given, settings
 from naive import least_model
 from programs import graphs, programs, rdfs_graphs
 
-from sorites.kernel import fixpoint, templates
-from sorites.kernel.relation import Relation
-from sorites.pipelines.spark import keyed_joins, mapreduce
-from sorites.pipelines.spark.fact_blocks import Block, batched
-from sorites.rules.loading import combine, load_program
-from sorites.rules.parser import parse
-from sorites.rules.planner import make_plan
+from sorites.kernel.evaluation import fixpoint, templates
+from sorites.kernel.storage.relation import Relation
+from sorites.pipelines.backends.spark.mapreduce import keyed_joins
+from sorites.pipelines.backends.spark.mapreduce import strategy as mapreduce
+from sorites.pipelines.backends.spark.mapreduce.fact_blocks import Block, batched
+from sorites.rules.planning.planner import make_plan
+from sorites.rules.planning.schema import BINDINGS, may_be_schema, split
+from sorites.rules.planning.strata import NEGATED, as_on_spark
 from sorites.rules.program import RDF_TYPE, TRIPLE, Rule
-from sorites.rules.schema import BINDINGS, may_be_schema, split
-from sorites.rules.strata import NEGATED, as_on_spark
+from sorites.rules.sets.loading import combine, load_program
+from sorites.rules.syntax.parser import parse
 
 UNWATCHED = SimpleNamespace(growing=lambda *_: None, round_done=lambda *_: True)
 

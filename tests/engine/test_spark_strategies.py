@@ -9,9 +9,9 @@ from fingerprint import fingerprint, read_triples
 from programs import NODES, NUMBERS, PREDICATES, PREFIX, RDFS, check_against_naive, frame, iri, random_program
 
 import sorites
-from sorites.pipelines.spark.components import contracted_components
-from sorites.pipelines.spark.relation import Storage
-from sorites.pipelines.spark.work import WorkFolder
+from sorites.pipelines.backends.spark.engine.components import contracted_components
+from sorites.pipelines.backends.spark.engine.relation import Storage
+from sorites.pipelines.backends.spark.platform.work import WorkFolder
 from sorites.rules.program import RDF_TYPE
 
 SCHEMA = [

@@ -8,15 +8,15 @@ from programs import EQUALITY_RULES, NODES, PREFIX, equality_graphs, frame, grap
 from proof_checker import PrintedProof
 
 from sorites.errors import UsageError
-from sorites.pipelines.explain import explain
-from sorites.pipelines.infer import Task
-from sorites.pipelines.options import Options
-from sorites.pipelines.proof_goals import for_classification, parse_goal
-from sorites.pipelines.run import Run
-from sorites.rules.loading import combine, load_program
-from sorites.rules.parser import parse
-from sorites.rules.planner import make_plan
+from sorites.pipelines.core.options import Options
+from sorites.pipelines.explain.goals import for_classification, parse_goal
+from sorites.pipelines.explain.pipeline import explain
+from sorites.pipelines.infer.pipeline import Task
+from sorites.pipelines.runtime.run import Run
+from sorites.rules.planning.planner import make_plan
 from sorites.rules.program import TRIPLE
+from sorites.rules.sets.loading import combine, load_program
+from sorites.rules.syntax.parser import parse
 
 
 class Asker:

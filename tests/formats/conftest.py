@@ -1,9 +1,9 @@
 import polars as pl
 import pytest
 
-from sorites.formats.options import ReadOptions
-from sorites.formats.terms import COLUMNS
-from sorites.pipelines.local_data import LocalData
+from sorites.formats.io.options import ReadOptions
+from sorites.formats.rdf.terms import COLUMNS
+from sorites.pipelines.backends.local.data import LocalData
 
 
 class Reader:

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from sorites.errors import InputError, OutputError, UsageError
-from sorites.formats.options import ReadOptions, WriteOptions
+from sorites.formats.io.options import ReadOptions, WriteOptions
 
 GOOD = "<a:s> <a:p> <a:o> .\n"
 TRIPLE = ("<a:s>", "<a:p>", "<a:o>")

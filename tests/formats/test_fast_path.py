@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyspark.sql.functions import col
 
-from sorites.formats.ntriples import parse_lines
-from sorites.formats.options import ReadOptions
-from sorites.formats.terms import CANONICAL_LINE, CANONICAL_QUAD_LINE
+from sorites.formats.io.options import ReadOptions
+from sorites.formats.rdf.ntriples import parse_lines
+from sorites.formats.rdf.terms import CANONICAL_LINE, CANONICAL_QUAD_LINE
 
 XSD = "http://www.w3.org/2001/XMLSchema#"
 RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"

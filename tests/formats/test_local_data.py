@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sorites.dictionary.local import Dictionary
-from sorites.formats.options import ReadOptions, WriteOptions
-from sorites.pipelines.local_data import LocalData
+from sorites.formats.io.options import ReadOptions, WriteOptions
+from sorites.pipelines.backends.local.data import LocalData
 
 
 @given(st.lists(st.lists(st.tuples(st.sampled_from('<_"'), st.text("abł", max_size=2)).map("".join))))
@@ -41,8 +41,8 @@ def test_lubm_comes_back_as_it_was(data, tmp_path):
 def test_a_plain_run_imports_no_heavy_library(tmp_path):
     script = """
 import sys
-from sorites.formats.options import ReadOptions, WriteOptions
-from sorites.pipelines.local_data import LocalData
+from sorites.formats.io.options import ReadOptions, WriteOptions
+from sorites.pipelines.backends.local.data import LocalData
 data = LocalData()
 data.write(data.load(["-"], ReadOptions(), ()), "-", WriteOptions())
 print(sorted({"pyarrow", "pandas", "pyspark", "rdflib", "pyoxigraph"} & set(sys.modules)))

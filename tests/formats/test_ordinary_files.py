@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from sorites.errors import InputError
-from sorites.formats import streams, text
+from sorites.formats.io import streams, text
 
 TRIPLES = {("<http://x/s>", "<http://x/p>", '"café"@fr'), ("<http://x/s>", "<http://x/p>", "<http://x/o>")}
 LINES = '<http://x/s> <http://x/p> "café"@fr .\n<http://x/s> <http://x/p> <http://x/o> .\n'

@@ -5,7 +5,7 @@ import pytest
 import rdflib
 
 from sorites.errors import InputError, UsageError
-from sorites.formats.graphs import to_rdflib
+from sorites.formats.rdf.rdflib_graphs import to_rdflib
 
 XSD = "http://www.w3.org/2001/XMLSchema#"
 WRITTEN = pl.DataFrame(

@@ -11,9 +11,9 @@ import pyoxigraph as ox
 import pytest
 
 from sorites.errors import OutputError, UsageError
-from sorites.formats.options import ReadOptions, WriteOptions
-from sorites.pipelines import local_data
-from sorites.pipelines.local_data import LocalData
+from sorites.formats.io.options import ReadOptions, WriteOptions
+from sorites.pipelines.backends.local import data as local_data
+from sorites.pipelines.backends.local.data import LocalData
 
 RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
 TRIPLES = {

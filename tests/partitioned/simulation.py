@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sorites.kernel.owners import matches
-from sorites.kernel.parcels import EVERYONE, Kind, deal
-from sorites.kernel.partition import run_partition
-from sorites.kernel.relation import EMPTY, Relation
-from sorites.pipelines import partitioning, run
-from sorites.pipelines.local import LocalEngine
-from sorites.pipelines.spark.engine import negation_as_facts
+from sorites.kernel.distributed.messages import EVERYONE, Kind, deal
+from sorites.kernel.distributed.owners import matches
+from sorites.kernel.distributed.partition import run_partition
+from sorites.kernel.storage.relation import EMPTY, Relation
+from sorites.pipelines.backends.local.engine import LocalEngine
+from sorites.pipelines.backends.spark.engine.base import negation_as_facts
+from sorites.pipelines.backends.spark.partitioned import driver as partitioning
+from sorites.pipelines.runtime import run
 from sorites.rules.program import RDF_TYPE
 
 

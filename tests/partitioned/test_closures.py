@@ -20,7 +20,7 @@ from programs import (
 )
 
 import sorites
-from sorites.rules.routing import ROUTINGS
+from sorites.rules.distribution.routing import ROUTINGS
 
 PARTITIONS = [1, 2, 7]
 CASES = sorted((Path(__file__).parents[1] / "cases").iterdir())

@@ -7,8 +7,8 @@ from fingerprint import fingerprint
 from programs import PREFIX, check_against_naive, iri
 
 import sorites
-from sorites.pipelines.spark import partition_exchange
-from sorites.rules.routing import ROUTINGS
+from sorites.pipelines.backends.spark.partitioned import exchange as partition_exchange
+from sorites.rules.distribution.routing import ROUTINGS
 
 LINKS = [(iri(f"n{n}"), iri("next"), iri(f"n{n + 1}")) for n in range(3)]
 RULES = f"""{PREFIX}

@@ -8,9 +8,9 @@ from programs import RDFS, facts_of, iri
 
 import sorites
 from sorites.errors import LimitError, UsageError
-from sorites.rules.loading import load_program
-from sorites.rules.planner import make_plan
-from sorites.rules.routing import ROUTINGS, default_routing, route
+from sorites.rules.distribution.routing import ROUTINGS, default_routing, route
+from sorites.rules.planning.planner import make_plan
+from sorites.rules.sets.loading import load_program
 
 PATHS = "path(?x, ?y) :- edge(?x, ?y) . path(?x, ?z) :- path(?x, ?y), edge(?y, ?z) ."
 FANS = "fan(?x, ?a) :- likes(?x, ?k), made(?k, ?a) ."

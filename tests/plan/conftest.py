@@ -3,8 +3,8 @@ from functools import cache
 import pytest
 from programs import PREFIX
 
-from sorites.rules.loading import combine, load_program
-from sorites.rules.parser import parse
+from sorites.rules.sets.loading import combine, load_program
+from sorites.rules.syntax.parser import parse
 
 
 @pytest.fixture(scope="session")

@@ -4,10 +4,10 @@ from dataclasses import replace
 import pytest
 from programs import random_program
 
-from sorites.pipelines.proof_names import Names
-from sorites.pipelines.rule_text import fact_text, rule_text
-from sorites.rules.loading import RULE_SETS
-from sorites.rules.parser import parse
+from sorites.rules.sets.loading import RULE_SETS
+from sorites.rules.syntax.names import Names
+from sorites.rules.syntax.parser import parse
+from sorites.rules.syntax.printing import fact_text, rule_text
 
 AWKWARD = r"""
 PREFIX not: <http://example.org/not#>

@@ -1,7 +1,7 @@
 import random
 from itertools import product
 
-from sorites.rules.sat import Formula
+from sorites.rules.distribution.sat import Formula
 
 
 def test_the_best_solution_is_that_of_an_exhaustive_search():

@@ -8,13 +8,13 @@ import pytest
 from naive import matches, well_founded_model
 from programs import NODES, NUMBERS, PREDICATES, RDFS, facts_of, iri, random_program
 
-from sorites.pipelines.infer import Task
-from sorites.pipelines.options import Options
-from sorites.pipelines.plan_file import public_names, restricted_file
-from sorites.pipelines.run import Run
+from sorites.pipelines.core.options import Options
+from sorites.pipelines.infer.pipeline import Task
+from sorites.pipelines.plan.rule_file import public_names, restricted_file
+from sorites.pipelines.runtime.run import Run
+from sorites.rules.distribution.replication import Need, failures, obstacle, useful_scheme
+from sorites.rules.distribution.restriction import Fate, restrict
 from sorites.rules.program import RDF_TYPE, TRIPLE, Atom, Variable, variables_of
-from sorites.rules.replication import Need, failures, obstacle, useful_scheme
-from sorites.rules.restriction import Fate, restrict
 
 SCHEMA = [RDFS(name) for name in ("subPropertyOf", "subClassOf", "domain", "range")]
 # Table 4.2 of Weaver's thesis, in our syntax.

@@ -10,9 +10,9 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from sorites.errors import InputError, OutputError, UsageError
-from sorites.formats.options import ReadOptions
-from sorites.pipelines.local_data import LocalData
-from sorites.pipelines.relations import export_relation, load_relation, relation_to_polars, relation_to_spark
+from sorites.formats.io.options import ReadOptions
+from sorites.pipelines.backends.local.data import LocalData
+from sorites.pipelines.runtime.relations import export_relation, load_relation, relation_to_polars, relation_to_spark
 
 
 def typed(lexical, datatype="integer"):
@@ -129,7 +129,7 @@ def test_an_export_costs_no_other_file(tmp_path):
 
 @pytest.fixture
 def on_spark(spark, tmp_path):
-    from sorites.pipelines.spark.data import SparkData
+    from sorites.pipelines.backends.spark.io.data import SparkData
 
     data = SparkData(spark, str(tmp_path / "work"))
     data.load([], ReadOptions(), [])
@@ -158,8 +158,8 @@ def test_spark_frames_in_and_out(on_spark, spark):
 @pytest.mark.slow
 @pytest.mark.parametrize("where", ["driver", "executors", "cluster storage"])
 def test_spark_reads_the_same_facts(on_spark, tmp_path, monkeypatch, where):
-    from sorites.pipelines.spark import relations
-    from sorites.pipelines.spark.files import Place
+    from sorites.pipelines.backends.spark.io import relations
+    from sorites.pipelines.backends.spark.platform.files import Place
 
     if where != "driver":
         monkeypatch.setattr(relations, "DRIVER_BYTES", 0)

@@ -12,11 +12,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sorites.errors import InputError, UsageError
-from sorites.formats import text
-from sorites.formats.options import ReadOptions
-from sorites.pipelines.local_data import LocalData
-from sorites.pipelines.relations import load_relation
-from sorites.rules.value_numbers import double_text
+from sorites.formats.io import text
+from sorites.formats.io.options import ReadOptions
+from sorites.pipelines.backends.local.data import LocalData
+from sorites.pipelines.runtime.relations import load_relation
+from sorites.rules.datatypes.numbers import double_text
 
 
 def typed(lexical, datatype="integer"):

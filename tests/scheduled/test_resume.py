@@ -10,14 +10,14 @@ from naive import visible, well_founded_model
 from programs import EQUALITY_RULES, PREFIX, SAME_AS, frame, iri, random_program
 from stores import rows_of, write_triples
 
-from sorites.pipelines.model import Evaluation, Position
-from sorites.pipelines.options import Options
-from sorites.pipelines.run import Run
-from sorites.pipelines.spark import journal
-from sorites.rules.loading import combine, load_program
-from sorites.rules.parser import parse
-from sorites.rules.planner import make_plan
+from sorites.pipelines.backends.spark.engine import journal
+from sorites.pipelines.core.evaluation import Evaluation, Position
+from sorites.pipelines.core.options import Options
+from sorites.pipelines.runtime.run import Run
+from sorites.rules.planning.planner import make_plan
 from sorites.rules.program import RDF_TYPE, TRIPLE
+from sorites.rules.sets.loading import combine, load_program
+from sorites.rules.syntax.parser import parse
 
 WALK = "[?y, a, :reached] :- [?x, a, :reached], [?x, :p, ?y] . [:0, a, :reached] ."
 GAME = "[?x, a, :won] :- [?x, :p, ?y], NOT [?y, a, :won] ."

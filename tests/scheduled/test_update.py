@@ -17,10 +17,11 @@ from programs import EQUALITY_RULES, NODES, NUMBERS, PREDICATES, PREFIX, RDFS, S
 from stores import manifest_of, rows_of, strays, write_triples
 
 import sorites
-from sorites.pipelines import closure_store, run
-from sorites.pipelines.spark import data as spark_data
-from sorites.rules.loading import load_program
+from sorites.pipelines.backends.spark.io import data as spark_data
+from sorites.pipelines.infer import closure_store
+from sorites.pipelines.runtime import run
 from sorites.rules.program import RDF_TYPE, TRIPLE
+from sorites.rules.sets.loading import load_program
 
 OWL = "<http://www.w3.org/2002/07/owl#{}>".format
 P, Q = PREDICATES[:2]

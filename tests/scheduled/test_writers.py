@@ -14,10 +14,11 @@ from programs import RDFS, frame, iri
 from stores import rows_of, strays, write_triples
 
 import sorites
-from sorites.dictionary import claim, store
-from sorites.dictionary.folder import LocalFolder
-from sorites.dictionary.manifest import read_manifest
-from sorites.dictionary.transaction import Transaction
+from sorites.dictionary.store import lease as claim
+from sorites.dictionary.store import tables as store
+from sorites.dictionary.store.folder import LocalFolder
+from sorites.dictionary.store.manifest import read_manifest
+from sorites.dictionary.store.transaction import Transaction
 from sorites.rules.program import RDF_TYPE
 
 SCHEMA = [(iri("A"), RDFS("subClassOf"), iri("B"))]

@@ -2,7 +2,7 @@ from functools import cache
 
 import pytest
 
-from sorites.pipelines import infer
+from sorites.pipelines.infer import pipeline as infer
 
 
 @pytest.fixture(scope="package", autouse=True)

@@ -6,7 +6,7 @@ import polars as pl
 import pyoxigraph as ox
 
 import sorites
-from sorites.rules.values import value_key
+from sorites.rules.datatypes.values import value_key
 
 PREFIXES = {
     "": "http://example.org/",

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sorites.rules.functions import FUNCTIONS, truth
-from sorites.rules.values import literal
+from sorites.rules.builtins.functions import FUNCTIONS, truth
+from sorites.rules.datatypes.values import literal
 
 NUMBERS = [
     *(literal(text, "integer") for text in ("0", "-3", "+4", "010")),

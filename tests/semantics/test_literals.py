@@ -5,8 +5,8 @@ from importlib.resources import files
 import pytest
 from semantics.graphs import close, iri, lines, turtle
 
-from sorites.rules.parser import parse
-from sorites.rules.values import DATATYPES
+from sorites.rules.datatypes.values import DATATYPES
+from sorites.rules.syntax.parser import parse
 
 FUNCTIONAL = ":p a owl:FunctionalProperty ."
 AT_MOST_ONE = ":R owl:onProperty :p ; owl:maxQualifiedCardinality 1"

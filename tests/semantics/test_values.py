@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sorites.rules.values import ILL_TYPED, UNKNOWN, is_member, value_key, value_of, xsd
+from sorites.rules.datatypes.values import ILL_TYPED, UNKNOWN, is_member, value_key, value_of, xsd
 
 RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
 

@@ -2,10 +2,10 @@ import uuid
 
 import pytest
 
-from sorites.formats.options import ReadOptions
-from sorites.formats.terms import COLUMNS
-from sorites.pipelines.local_data import LocalData
-from sorites.pipelines.spark.data import SparkData
+from sorites.formats.io.options import ReadOptions
+from sorites.formats.rdf.terms import COLUMNS
+from sorites.pipelines.backends.local.data import LocalData
+from sorites.pipelines.backends.spark.io.data import SparkData
 
 
 @pytest.fixture

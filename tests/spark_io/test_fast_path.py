@@ -8,9 +8,9 @@ import pytest
 import rdflib
 from pyspark.sql import functions as F
 
-from sorites.formats.options import ReadOptions
-from sorites.formats.terms import CANONICAL_LINE
-from sorites.pipelines.spark.patterns import ascii_only
+from sorites.formats.io.options import ReadOptions
+from sorites.formats.rdf.terms import CANONICAL_LINE
+from sorites.pipelines.backends.spark.io.patterns import ascii_only
 
 LINES = [
     '<http://a:8/b?c#d> <urn:p> "a\\\\r \\""@en-gb .',

@@ -12,9 +12,9 @@ import rdflib
 from chispa import assert_df_equality
 
 from sorites.errors import InputError, UsageError
-from sorites.formats.compression import compressing
-from sorites.formats.options import ReadOptions
-from sorites.formats.terms import COLUMNS
+from sorites.formats.io.compression import compressing
+from sorites.formats.io.options import ReadOptions
+from sorites.formats.rdf.terms import COLUMNS
 
 P = "<http://x/p>"
 XSD = "http://www.w3.org/2001/XMLSchema#"

@@ -5,13 +5,13 @@ import sys
 import pytest
 
 from sorites.errors import OutputError, SparkError
-from sorites.pipelines.spark.session import open_session
-from sorites.pipelines.spark.work import WorkFolder
+from sorites.pipelines.backends.spark.platform.session import open_session
+from sorites.pipelines.backends.spark.platform.work import WorkFolder
 
 OPEN = """
 import sys
 from sorites.errors import SparkError
-from sorites.pipelines.spark.session import open_session
+from sorites.pipelines.backends.spark.platform.session import open_session
 try:
     spark, ours = open_session(None, packages=sys.argv[1:])
 except SparkError as error:
@@ -49,7 +49,7 @@ def test_unusable_java(tmp_path):
 @pytest.mark.slow
 def test_a_session_of_our_own_is_quiet_on_loopback_and_cleans_up_at_exit(tmp_path):
     script = f"""{OPEN}
-from sorites.pipelines.spark.work import WorkFolder
+from sorites.pipelines.backends.spark.platform.work import WorkFolder
 kept = WorkFolder(spark, {str(tmp_path)!r}).keep(spark.range(3))
 print(ours, spark.conf.get("spark.master"), spark.conf.get("spark.driver.bindAddress"), kept.count())
 """
@@ -72,12 +72,14 @@ def test_where_a_cluster_keeps_its_work(splitting, mounted, tmp_path, monkeypatc
         finally:
             work.close()
 
-    monkeypatch.setattr("sorites.pipelines.spark.work.runs_on_this_machine", lambda spark: False)
+    monkeypatch.setattr("sorites.pipelines.backends.spark.platform.work.runs_on_this_machine", lambda spark: False)
     assert parent(f"{mounted}/named", f"{mounted}/out/a.nt") == f"{mounted}/named"
     assert parent(None, f"{mounted}/out/a.nt") == f"{mounted}/out"
     with pytest.raises(SparkError, match="--work-dir"):
         parent(None, "-")
-    monkeypatch.setattr("sorites.pipelines.spark.work.setting", lambda spark, name: f"{mounted}/warehouse")
+    monkeypatch.setattr(
+        "sorites.pipelines.backends.spark.platform.work.setting", lambda spark, name: f"{mounted}/warehouse"
+    )
     assert parent(None, None) == f"{mounted}/warehouse"
     (tmp_path / "file").touch()
     with pytest.raises(OutputError, match="--work-dir"):

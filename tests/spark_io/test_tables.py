@@ -5,8 +5,8 @@ from chispa import assert_df_equality
 from sorites.dictionary.hashing import hash_id
 from sorites.dictionary.spark import SparkDictionary
 from sorites.errors import InputError, LimitError
-from sorites.formats.options import ReadOptions, WriteOptions
-from sorites.formats.terms import COLUMNS
+from sorites.formats.io.options import ReadOptions, WriteOptions
+from sorites.formats.rdf.terms import COLUMNS
 
 TRIPLES = [(f"<a:{number}>", "<a:p>", f'"{number % 7}"') for number in range(30)] + [("_:b", "<a:p>", '"é\u2028"')]
 

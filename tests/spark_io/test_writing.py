@@ -13,8 +13,8 @@ from stores import rows_of, strays, write_triples
 
 import sorites
 from sorites.errors import OutputError, SparkError
-from sorites.formats.options import ReadOptions, WriteOptions
-from sorites.pipelines.spark.data import SparkData
+from sorites.formats.io.options import ReadOptions, WriteOptions
+from sorites.pipelines.backends.spark.io.data import SparkData
 
 TRIPLES = sorted(
     [

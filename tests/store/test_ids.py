@@ -4,10 +4,10 @@ import polars as pl
 import pytest
 
 from sorites.dictionary.hashing import hash_id
-from sorites.dictionary.store import stored_ids
-from sorites.formats.options import ReadOptions
-from sorites.formats.terms import COLUMNS
-from sorites.pipelines.spark.data import SparkData
+from sorites.dictionary.store.tables import stored_ids
+from sorites.formats.io.options import ReadOptions
+from sorites.formats.rdf.terms import COLUMNS
+from sorites.pipelines.backends.spark.io.data import SparkData
 
 
 def terms(count, word="t"):

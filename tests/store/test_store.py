@@ -10,11 +10,11 @@ import pytest
 from fingerprint import fingerprint, read_triples
 
 from sorites.errors import InputError, OutputError
-from sorites.formats.options import ReadOptions, WriteOptions
-from sorites.formats.terms import COLUMNS
+from sorites.formats.io.options import ReadOptions, WriteOptions
+from sorites.formats.rdf.terms import COLUMNS
 from sorites.jobs.cli import main
-from sorites.pipelines.local_data import LocalData
-from sorites.pipelines.spark.data import SparkData
+from sorites.pipelines.backends.local.data import LocalData
+from sorites.pipelines.backends.spark.io.data import SparkData
 
 # Written by the first release. Never write it again: it stands for the stores that users have.
 RELEASED = Path(__file__).parent / "version-1"

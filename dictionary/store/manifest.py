@@ -1,0 +1,169 @@
+"""A store's manifest: the one file that says which data files make up the store. docs/store.md specifies it."""
+
+import json
+import os
+import re
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from sorites.dictionary.store.folder import Folder
+from sorites.dictionary.store.lease import CLAIM
+from sorites.errors import InputError
+from sorites.formats.io.output import looks_like_parts
+from sorites.formats.rdf.terms import COLUMNS
+
+MANIFEST = "sorites-store.json"
+FORMAT = "sorites-store"
+VERSION = 1
+TABLE_COLUMNS = {"terms": ("id", "term"), "triples": COLUMNS}
+
+GENERATION = re.compile(r"generation-[0-9a-f]{16}")
+_RELATIVE_PATH = re.compile(r"[A-Za-z0-9][\w.-]*(?:/[A-Za-z0-9][\w.-]*)*", re.ASCII)
+
+
+class DataFile(NamedTuple):
+    path: str
+    rows: int
+    bytes: int
+
+
+Tables = dict[str, list[DataFile]]
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """`closure` is what `update` needs beside the graph. Readers of the graph never look into it."""
+
+    tables: Tables
+    closure: Any = None
+
+    def text(self) -> bytes:
+        content = {"format": FORMAT, "version": VERSION, "tables": listed(self.tables)}
+        return json.dumps(content | ({"closure": self.closure} if self.closure else {}), indent=2).encode() + b"\n"
+
+
+def new_generation() -> str:
+    """The name of a folder for one write's files. No write touches the files of another."""
+    return f"generation-{os.urandom(8).hex()}"
+
+
+def not_from_a_write(entries: Iterable[str]) -> list[str]:
+    """The entries of a folder, but for those that a write makes before its manifest is in place."""
+    return [name for name in entries if not GENERATION.fullmatch(name) and not CLAIM.fullmatch(name)]
+
+
+def names_a_store(entries: Collection[str]) -> bool:
+    """Whether a folder with these entries is a store, or what is left when the first write of one is killed."""
+    return MANIFEST in entries or is_unfinished(entries)
+
+
+def is_unfinished(entries: Collection[str]) -> bool:
+    return bool(entries) and not not_from_a_write(entries)
+
+
+def takes_a_store(entries: Collection[str]) -> bool:
+    """Whether a store may be written into a folder with these entries."""
+    return MANIFEST in entries or looks_like_parts(not_from_a_write(entries))
+
+
+def only_a_store(entries: Collection[str]) -> bool:
+    """Whether a folder with these entries holds a store and nothing else."""
+    return names_a_store(entries) and set(not_from_a_write(entries)) <= {MANIFEST}
+
+
+def find_manifest(folder: Folder) -> tuple[str, bytes] | None:
+    """The path and content of the manifest that counts.
+
+    Where a file cannot be moved over another, the old manifest goes first. Meanwhile, and for good if the writer is
+    killed just then, the new one is still in its generation.
+    """
+    if (content := folder.read(MANIFEST)) is not None:
+        return MANIFEST, content
+    for path in (f"{name}/{MANIFEST}" for name in folder.entries() if GENERATION.fullmatch(name)):
+        with suppress(InputError):
+            if content := folder.read(path):
+                parse_manifest(content, folder.name)
+                return path, content
+    return (MANIFEST, content) if (content := folder.read(MANIFEST)) is not None else None
+
+
+def read_manifest(folder: Folder) -> Manifest:
+    with readable(folder.name):
+        found = find_manifest(folder)
+    if found is None:
+        cause = f"The store has no {MANIFEST}: the run that writes it is not done or did not finish. Write it again."
+        raise InputError(cause, folder.name)
+    return parse_manifest(found[1], folder.name)
+
+
+def parse_manifest(content: bytes, store: str) -> Manifest:
+    with well_formed(store):
+        manifest = json.loads(content)
+        if manifest["format"] != FORMAT:
+            raise ValueError
+        check_version(store, "format", manifest["version"], VERSION)
+        return Manifest(parse_tables({n: manifest["tables"][n] for n in TABLE_COLUMNS}), manifest.get("closure"))
+
+
+def check_version(store: str, what: str, version: Any, newest: int) -> None:
+    if type(version) is not int or version < 1:
+        raise ValueError
+    if version > newest:
+        cause = f"The store has {what} version {version}, and this Sorites reads up to {newest}. Upgrade Sorites."
+        raise InputError(cause, store)
+
+
+def listed(tables: Tables) -> dict[str, list[dict[str, Any]]]:
+    return {name: [file._asdict() for file in files] for name, files in tables.items()}
+
+
+def parse_tables(tables: dict[str, Any]) -> Tables:
+    return {name: list(map(_data_file, files)) for name, files in tables.items()}
+
+
+def _data_file(entry: dict[str, Any]) -> DataFile:
+    file = DataFile(*(entry[field] for field in DataFile._fields))
+    if not _RELATIVE_PATH.fullmatch(file.path) or type(file.rows) is not int or type(file.bytes) is not int:
+        raise ValueError
+    return file
+
+
+@contextmanager
+def well_formed(store: str) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        raise damaged(store, f"{MANIFEST} is not a manifest") from None
+
+
+@contextmanager
+def readable(store: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"Cannot read it: {error.strerror or error}.", store) from None
+
+
+def check_sizes(folder: Folder, files: Iterable[DataFile]) -> None:
+    for file in files:
+        with readable(folder.name):
+            status = folder.status(file.path)
+        if status is None:
+            raise damaged(folder.name, f"{file.path} is missing")
+        if status.size != file.bytes:
+            raise damaged(folder.name, f"{file.path} has {status.size:,} bytes, not {file.bytes:,}")
+
+
+def check_rows(store: str, name: str, expected: int, found: int) -> None:
+    if found != expected:
+        raise damaged(store, f"{name} has {found:,} rows, not {expected:,}")
+
+
+REPEATED_TERM = "an id is missing or repeated among the terms, or has no text"
+UNKNOWN_ID = "a triple has an id that no term has"
+
+
+def damaged(store: str, cause: str) -> InputError:
+    return InputError(f"The store is damaged: {cause}. Copy or write it again.", store)

@@ -1,0 +1,126 @@
+"""One write of a store. Whatever store is in the folder stays whole and readable until the new manifest is in place."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from sorites.dictionary.store.folder import Folder
+from sorites.dictionary.store.lease import Claim
+from sorites.dictionary.store.manifest import (
+    GENERATION,
+    MANIFEST,
+    Manifest,
+    Tables,
+    find_manifest,
+    new_generation,
+    not_from_a_write,
+    parse_manifest,
+    parse_tables,
+    well_formed,
+)
+from sorites.errors import InputError, OutputError
+from sorites.formats.io.destination import explained
+from sorites.formats.io.output import looks_like_parts
+
+Table = TypeVar("Table")
+
+
+class Part(NamedTuple, Generic[Table]):
+    """Distinct rows, the folder of the generation that is to hold their files, and their number if it is known."""
+
+    rows: Table
+    folder: str
+    columns: Sequence[str]
+    size: int | None = None
+
+
+class Written(NamedTuple):
+    """The files of each part and of `terms`. `moved` has the terms whose id is not their hash."""
+
+    tables: Tables
+    moved: dict[str, int]
+
+
+class Transaction:
+    """It holds the folder's claim until `close`. The new files go under `generation`."""
+
+    def __init__(self, folder: Folder) -> None:
+        self.folder = folder
+        self.generation = new_generation()
+        self.closed = False
+        self._staged = False
+        with explained(folder.name):
+            self._existed = folder.status("") is not None
+            self._claim = Claim(folder, folder.name)
+            try:
+                self._before = self._recover()
+            except BaseException:
+                self.close()
+                raise
+
+    def __enter__(self) -> Transaction:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def commit(self, manifest: Manifest) -> None:
+        folder, staged = self.folder, f"{self.generation}/{MANIFEST}"
+        with explained(folder.name):
+            self._claim.check()
+            if folder.read(MANIFEST) != self._before:
+                raise OutputError("Another run changed the store meanwhile. Run this one again.", folder.name)
+            others = not_from_a_write(folder.entries())
+            folder.write(staged, manifest.text())
+            self._staged = True
+            folder.move(staged, MANIFEST)
+        with suppress(OSError):
+            for name in others if looks_like_parts(others) else ():
+                folder.remove(name)
+            self._remove_all_but(_paths_in(manifest, folder.name))
+        self.close()
+
+    def close(self) -> None:
+        if self.closed:
+            return
+        self.closed = True
+        folder = self.folder
+        with suppress(OSError):
+            # Once the manifest has started to move, the generation may be the store.
+            if not self._staged or (folder.status(f"{self.generation}/{MANIFEST}") and folder.status(MANIFEST)):
+                folder.remove(self.generation)
+        self._claim.release()
+        with suppress(OSError):
+            if not self._existed and not folder.entries():
+                folder.remove("")
+
+    def _recover(self) -> bytes | None:
+        """Finish or remove what killed writers left, so that its room is free. It gives the manifest."""
+        path, content = find_manifest(self.folder) or (MANIFEST, None)
+        if path != MANIFEST:
+            self.folder.move(path, MANIFEST)
+        # The files of a store that we cannot understand stay until the new one is whole.
+        with suppress(InputError):
+            name = self.folder.name
+            self._remove_all_but(() if content is None else _paths_in(parse_manifest(content, name), name))
+        return content
+
+    def _remove_all_but(self, files: Collection[str]) -> None:
+        folders = {file.rsplit("/", depth)[0] for file in files for depth in range(1, file.count("/") + 1)}
+
+        def sweep(paths: Iterable[str]) -> None:
+            for path in paths:
+                if path in folders:
+                    sweep(f"{path}/{name}" for name in self.folder.entries(path))
+                elif path not in files:
+                    self.folder.remove(path)
+
+        sweep(filter(GENERATION.fullmatch, self.folder.entries()))
+
+
+def _paths_in(manifest: Manifest, store: str) -> set[str]:
+    with well_formed(store):
+        more: dict[str, Any] = manifest.closure["tables"] if manifest.closure else {}
+        return {file.path for files in (*manifest.tables.values(), *parse_tables(more).values()) for file in files}

@@ -1,0 +1,110 @@
+"""Which compression and which syntax a file has, by its name and by its first bytes."""
+
+import re
+
+COMPRESSION_SUFFIXES = {
+    ".gz": "gzip",
+    ".gzip": "gzip",
+    ".bz2": "bzip2",
+    ".xz": "xz",
+    ".zst": "zstd",
+    ".zstd": "zstd",
+    ".zip": "zip",
+}
+
+# .owl, .rdf, .xml and .json are not here: files of several syntaxes bear them.
+SYNTAX_SUFFIXES = {
+    ".nt": "ntriples",
+    ".ntriples": "ntriples",
+    ".nq": "nquads",
+    ".nquads": "nquads",
+    ".ttl": "turtle",
+    ".turtle": "turtle",
+    ".n3": "turtle",
+    ".trig": "trig",
+    ".jsonld": "jsonld",
+    ".parquet": "parquet",
+    ".ofn": "functional",
+    ".owx": "owlxml",
+    ".obo": "obo",
+}
+
+HEAD_BYTES = 1 << 16
+
+_MAGIC = {
+    "gzip": rb"\x1f\x8b",
+    "bzip2": rb"BZh[1-9]",
+    "xz": rb"\xfd7zXZ\x00",
+    "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
+    "zip": rb"PK\x03\x04|PK\x05\x06",
+}
+_XML = re.compile(
+    rb"\s*<(?:\?xml\s|!--|!DOCTYPE\s|\?[\w-]+\s|(?i:!doctype html|html>)|[\w.:-]+\s+[\w.:-]+\s*=\s*[\"'])"
+)
+_RDF_ELEMENT = re.compile(rb"<(?:[\w.-]+:)?RDF\s")
+_JSON = re.compile(rb'\s*(?:\[\s*)?\{\s*"|\s*(?:\[\s*\]|\{\s*\})\s*\Z')
+_NODE = rb"(?:<[^>]*>|_:[^\s<\"]+)"
+_LITERAL = rb'"(?:[^"\\]|\\.)*+"(?:@[\w-]+|\^\^<[^>]*>)?'
+_STATEMENT = re.compile(rb"%s\s*<[^>]*>\s*(?:%s|%s)\s*(%s)?\s*\.\s*(?:#.*)?" % (_NODE, _NODE, _LITERAL, _NODE))
+_NOT_DATA = re.compile(r"(?is)[._].*|.*\.crc|thumbs\.db|desktop\.ini|(?:readme|licen[cs]e)(?:\.md|\.txt)?")
+_DIRECTIVE = re.compile(rb"@prefix\b|@base\b|(?i:prefix|base)\s")
+
+
+def split_suffixes(name: str) -> tuple[str | None, str | None]:
+    """The syntax and the compression that a file's name promises."""
+    name = name.lower()
+    compression = None
+    for suffix, kind in COMPRESSION_SUFFIXES.items():
+        if name.endswith(suffix):
+            name, compression = name.removesuffix(suffix), kind
+            break
+    return next((syntax for suffix, syntax in SYNTAX_SUFFIXES.items() if name.endswith(suffix)), None), compression
+
+
+def compression_of(head: bytes) -> str | None:
+    """Content alone decides: browsers unpack a download and leave `.gz` in its name."""
+    return next((kind for kind, magic in _MAGIC.items() if re.match(magic, head)), None)
+
+
+def sniff_syntax(head: bytes) -> str:
+    """The syntax of a text that starts with `head`: `HEAD_BYTES` of UTF-8, or all of it, without a byte-order mark."""
+    lines = head.splitlines()
+    if len(head) >= HEAD_BYTES and len(lines) > 1:
+        lines.pop()
+    content = [line for line in map(bytes.strip, lines) if line and not line.startswith(b"#")]
+    statements = sum(_STATEMENT.fullmatch(line) is not None for line in content)
+    # N-Quads takes in N-Triples, and TriG takes in Turtle.
+    if statements == len(content):
+        return "nquads"
+    if _JSON.match(head):
+        return "jsonld"
+    if _XML.match(head) and _RDF_ELEMENT.search(head):
+        return "rdfxml"
+    if content[0].startswith((b"@prefix", b"@base")):
+        return "trig"
+
+    from sorites.formats.ontologies import sniff
+
+    if syntax := sniff(head) or ("rdfxml" if _XML.match(head) else None):
+        return syntax
+    # Broken lines do not make a dump Turtle.
+    return "nquads" if statements and not any(map(_starts_turtle, content)) and not _is_trig(lines) else "trig"
+
+
+def _starts_turtle(line: bytes) -> bool:
+    return _DIRECTIVE.match(line) is not None or line.endswith((b";", b",", b"{", b"["))
+
+
+def _is_trig(lines: list[bytes]) -> bool:
+    import pyoxigraph as ox
+
+    text = b"\n".join(lines)
+    try:
+        return b"<<" not in text and bool(list(ox.parse(text, ox.RdfFormat.TRIG, lenient=True)))
+    except SyntaxError:
+        return False
+
+
+def is_hidden(name: str) -> bool:
+    """Whether a folder's or an archive's entry is not data, as `_SUCCESS`, `.part-0.crc` and `README` are not."""
+    return _NOT_DATA.fullmatch(name) is not None

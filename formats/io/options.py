@@ -1,0 +1,98 @@
+"""What a user can say about reading and writing, and what reading has to tell them afterwards."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from sorites.errors import UsageError
+
+if TYPE_CHECKING:
+    from sorites.formats.io.rejects import Reject
+
+INPUT_FORMATS = ("ntriples", "nquads", "turtle", "trig", "rdfxml", "jsonld", "parquet", "functional", "owlxml", "obo")
+OUTPUT_FORMATS = ("ntriples", "nquads", "turtle", "parquet", "store")
+_EXAMPLES, _EXAMPLE_CHARACTERS = 100, 500
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    input_format: str | None = None
+    base: str | None = None
+    encoding: str | None = None
+    lenient: bool = False
+    on_error: str = "fail"
+    rejects: str | None = None
+    # Classification has no use for labels and synonyms, and the readers of OWL syntaxes are faster without them.
+    annotations: bool = True
+    # The files of a deletion all name the store's blank nodes, so their labels stay as they are.
+    one_document: bool = False
+
+    def __post_init__(self) -> None:
+        _check_choice("--on-error", self.on_error, ("fail", "skip"))
+        if self.input_format is not None:
+            _check_choice("--input-format", self.input_format, INPUT_FORMATS)
+        if self.base is not None:
+            _check_iri("--base", self.base)
+        if self.encoding is not None:
+            _check_encoding(self.encoding)
+
+
+@dataclass(frozen=True)
+class WriteOptions:
+    format: str | None = None
+    graph: str | None = None
+    overwrite: bool = False
+
+    def __post_init__(self) -> None:
+        if self.format is not None:
+            _check_choice("--format", self.format, OUTPUT_FORMATS)
+        if self.graph is not None:
+            _check_iri("--output-graph", self.graph)
+
+
+@dataclass
+class ReadNotes:
+    """`files` were read, `rejected` lines were skipped, and each of `messages` is for the user, once.
+
+    `examples` are the first of those lines, for the report.
+    """
+
+    files: list[str] = field(default_factory=list)
+    rejected: int = 0
+    messages: list[str] = field(default_factory=list)
+    examples: list[Reject] = field(default_factory=list)
+
+    def reject(self, line: Reject) -> None:
+        self.rejected += 1
+        if len(self.examples) < _EXAMPLES:
+            text = line.text[:_EXAMPLE_CHARACTERS].encode(errors="backslashreplace").decode()
+            self.examples.append(line._replace(text=text))
+
+    def say(self, message: str) -> None:
+        if message not in self.messages:
+            self.messages.append(message)
+
+
+def _check_choice(option: str, value: str, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise UsageError(f"{option} takes one of {', '.join(choices)}, not {value!r}.")
+
+
+def _check_iri(option: str, value: str) -> None:
+    import pyoxigraph as ox
+
+    try:
+        ox.NamedNode(value)
+    except (ValueError, TypeError) as error:
+        raise UsageError(f"{option} takes an absolute IRI without angle brackets, not {value!r}: {error}.") from None
+
+
+def _check_encoding(name: str) -> None:
+    try:
+        # Unlike codecs.lookup, this also refuses codecs such as base64 that do not give text.
+        io.TextIOWrapper(io.BytesIO(), encoding=name)
+    except (LookupError, TypeError, ValueError):
+        raise UsageError(f"--encoding takes the name of a text encoding, such as cp1252, not {name!r}.") from None

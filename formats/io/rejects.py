@@ -1,0 +1,95 @@
+"""Lines that cannot be read: the error that stops a run, or the file that keeps them when it goes on."""
+
+import os
+from collections.abc import Callable
+from typing import BinaryIO, NamedTuple
+
+from sorites.errors import InputError, OutputError
+from sorites.formats.io.options import ReadNotes, ReadOptions
+
+REJECTS_HEADER = "file\tline\tcause\ttext\n"
+
+_ONE_FIELD = str.maketrans({"\t": "\\t", "\n": "\\n", "\r": "\\r"})
+
+
+class Reject(NamedTuple):
+    """`line` counts from 1. In a table it is the row, and JSON-LD and rdflib graphs have none."""
+
+    file: str
+    line: int | None
+    cause: str
+    text: str
+
+    def error(self) -> InputError:
+        return InputError(f"{self.cause} --on-error skip goes on without what cannot be read.", self.file, self.line)
+
+    def row(self) -> bytes:
+        """A line of the rejects file. The text comes last and keeps its tabs, and any bytes that are not UTF-8."""
+        place = f"{self.file.translate(_ONE_FIELD)}\t{self.line or ''}\t{self.cause.translate(_ONE_FIELD)}"
+        text = self.text.replace("\n", "\\n").replace("\r", "\\r")
+        return f"{place}\t{text}\n".encode(errors="surrogateescape")
+
+
+def as_options_say(options: ReadOptions, notes: ReadNotes, keep: Callable[[Reject], None]) -> Callable[[Reject], None]:
+    """A function that stops the run at a bad line, or counts the line and passes it to `keep`."""
+
+    def reject(line: Reject) -> None:
+        if options.on_error == "fail":
+            raise line.error()
+        notes.reject(line)
+        keep(line)
+
+    return reject
+
+
+def skipped_message(count: int, path: str) -> str:
+    lines = "1 line that could not be read" if count == 1 else f"{count:,} lines that could not be read"
+    return f"Skipped {lines}: see {path}."
+
+
+class RejectsFile:
+    """It is made when the first line is skipped: at `path`, or else among the temporary files."""
+
+    def __init__(self, path: str | None) -> None:
+        self.path = path
+        self._file: BinaryIO | None = None
+
+    def remove_earlier(self) -> None:
+        """An earlier run's rejects would pass for this run's. Any other file is left alone, and refused."""
+        if self.path is None or not os.path.isfile(self.path):
+            return
+        try:
+            with open(self.path, "rb") as earlier:
+                if earlier.read(len(REJECTS_HEADER)) not in (REJECTS_HEADER.encode(), b""):
+                    raise OutputError("This is not a rejects file. Name another with --rejects.", self.path)
+            os.remove(os.path.realpath(self.path))
+        except OSError as error:
+            raise self._unwritable(error) from None
+
+    def add(self, line: Reject) -> None:
+        try:
+            if self._file is None:
+                self._file = self._create()
+                self._file.write(REJECTS_HEADER.encode())
+            self._file.write(line.row())
+        except OSError as error:
+            raise self._unwritable(error) from None
+
+    def close(self) -> None:
+        try:
+            if self._file is not None:
+                self._file.close()
+        except OSError as error:
+            raise self._unwritable(error) from None
+
+    def _create(self) -> BinaryIO:
+        if self.path is None:
+            from tempfile import mkstemp
+
+            descriptor, self.path = mkstemp(prefix="sorites-", suffix=".rejects.tsv")
+            return open(descriptor, "wb")
+        os.makedirs(os.path.dirname(os.path.abspath(self.path)), exist_ok=True)
+        return open(self.path, "wb")
+
+    def _unwritable(self, error: OSError) -> OutputError:
+        return OutputError(f"Cannot write the rejects file: {error.strerror}.", self.path)

@@ -1,0 +1,82 @@
+"""The OBO clauses that have no logical meaning, as annotations under the IRIs that the OWL API gives them."""
+
+from functools import lru_cache
+from urllib.parse import quote
+
+from sorites.formats.owl.grammar import Node
+from sorites.formats.owl.obo.names import OBO, OBO_IN_OWL, Names
+from sorites.formats.owl.obo.syntax import Clause, Qualifiers, citing, cross_reference, free_text, words
+from sorites.formats.owl.terms import literal, owl, rdfs, xsd
+
+_PROPERTIES = {
+    "name": rdfs("label"),
+    "comment": rdfs("comment"),
+    "remark": rdfs("comment"),
+    "is_obsolete": owl("deprecated"),
+    "def": f"<{OBO}IAO_0000115>",
+    "replaced_by": f"<{OBO}IAO_0100001>",
+    "expand_expression_to": f"<{OBO}IAO_0000424>",
+    "expand_assertion_to": f"<{OBO}IAO_0000425>",
+    "is_anti_symmetric": f"<{OBO}IAO_0000427>",
+}
+_RENAMED = {
+    "alt_id": "hasAlternativeId",
+    "format-version": "hasOBOFormatVersion",
+    "namespace": "hasOBONamespace",
+    "subset": "inSubset",
+    "subsetdef": "SubsetProperty",
+    "synonymtypedef": "SynonymTypeProperty",
+    "xref": "hasDbXref",
+    "xref_analog": "hasDbXref",
+    "xref_unknown": "hasDbXref",
+}
+_SCOPES = ("EXACT", "NARROW", "BROAD", "RELATED")
+_LOGICAL_QUALIFIERS = {"gci_relation", "gci_filler", "cardinality", "minCardinality", "maxCardinality"}
+_LOGICAL_QUALIFIERS |= {"all_some", "all_only"}
+
+
+@lru_cache(maxsize=1000)
+def tag_property(tag: str) -> Node:
+    return Node("iri", _PROPERTIES.get(tag) or f"<{OBO_IN_OWL}{quote(_RENAMED.get(tag, tag), safe=':')}>")
+
+
+def annotation(tag: str, value: Node, nested: list[Node] | None = None) -> Node:
+    return Node("annotation", "", (tag_property(tag), value, *(nested or ())))
+
+
+def text(value: str, datatype: str | None = None) -> Node:
+    return Node("literal", literal(value, datatype=datatype))
+
+
+def qualifier_annotations(qualifiers: Qualifiers) -> list[Node]:
+    return [annotation(key, text(value)) for key, value in qualifiers if key not in _LOGICAL_QUALIFIERS]
+
+
+def clause_annotation(clause: Clause, names: Names) -> Node:
+    """The annotation that a clause puts on its stanza's entity."""
+    tag = clause.tag
+    nested: list[Node] = []
+    if tag in ("def", "synonym", "expand_expression_to", "expand_assertion_to") or tag.endswith("_synonym"):
+        content, rest, references, qualifiers = citing(clause)
+        value = text(content)
+        nested = [annotation("xref", text(reference)) for reference in references]
+        if tag.endswith("synonym"):
+            scope = rest.pop(0) if rest and rest[0] in _SCOPES else tag.partition("_")[0].upper()
+            tag = f"has{scope.title() if scope in _SCOPES else 'Related'}Synonym"
+            nested += [annotation("hasSynonymType", names.node(kind)) for kind in rest]
+    elif tag.startswith("xref"):
+        reference, description, qualifiers = cross_reference(clause)
+        value = text(reference)
+        nested = [annotation("name", text(description))] if description else []
+    elif tag == "property_value":
+        (name, content, *datatype), qualifiers = words(clause, 2, 3)
+        if datatype or clause.value.removeprefix(name).lstrip().startswith('"'):
+            value = text(content, names.node(datatype[0]).term if datatype else None)
+        else:
+            value = names.node(content)
+        return Node("annotation", "", (names.node(name), value, *qualifier_annotations(qualifiers)))
+    else:
+        content, qualifiers = free_text(clause)
+        is_flag = (tag.startswith("is_") or tag == "builtin") and content in ("true", "false")
+        value = names.node(content) if tag == "subset" else text(content, xsd("boolean") if is_flag else None)
+    return annotation(tag, value, nested + qualifier_annotations(qualifiers))

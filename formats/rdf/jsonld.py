@@ -1,0 +1,93 @@
+"""JSON-LD, through pyoxigraph, which is given no way to fetch a context."""
+
+import re
+from collections.abc import Callable, Iterator
+from itertools import compress, islice
+
+import numpy as np
+import polars as pl
+import pyoxigraph as ox
+
+from sorites.errors import InputError
+from sorites.formats.io.limits import MAX_JSON_NESTING, too_deep
+from sorites.formats.io.options import ReadNotes, ReadOptions
+from sorites.formats.io.rejects import Reject
+from sorites.formats.io.text import check_utf8
+from sorites.formats.rdf.blank_nodes import AnonymousNodes
+from sorites.formats.rdf.iris import BadTerm, is_absolute, shortened
+from sorites.formats.rdf.ntriples import SCHEMA, split_canonical
+from sorites.formats.rdf.quads import BATCH_QUADS, checked_triple
+from sorites.formats.rdf.statements import TOKEN_TOO_LONG, cause_of
+from sorites.formats.rdf.terms import CANONICAL_LINE
+
+_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?')
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+_NO_REMOTE_CONTEXTS = "The @context is a URL, and Sorites fetches nothing. Put the context itself in its place."
+
+
+def read_jsonld(
+    text: Iterator[bytes], name: str, options: ReadOptions, notes: ReadNotes, reject: Callable[[Reject], None]
+) -> Iterator[pl.DataFrame]:
+    """The file is held whole: a @context may come after the keys that it defines."""
+    content = _within_limits(text, name)
+    if not content.strip():
+        return
+    unmapped: set[str] = set()
+    # A strict parser drops triples with a relative or invalid IRI without a word, as the standard tells it to.
+    frames = list(_frames(content, name, True, options, notes, reject, unmapped))
+    if unmapped:
+        keys = ", ".join(f'"{shortened(key)}"' for key in sorted(unmapped)[:5]) + ", ..." * (len(unmapped) > 5)
+        notes.say(f"{name}: keys that the @context does not map to an IRI give no triples: {keys}.")
+        if not options.lenient:
+            # Only a strict parser also leaves out what is nested under such keys.
+            frames = list(_frames(content, name, False, options, notes, reject, unmapped))
+    yield from map(AnonymousNodes().numbered, frames)
+
+
+def _within_limits(text: Iterator[bytes], name: str) -> bytes:
+    content = b"".join(text)
+    check_utf8(content, name, 1)
+    brackets = np.frombuffer(_STRING.sub(b"", content).translate(None, _NOT_BRACKETS), np.uint8)
+    depth = 0
+    for part in np.array_split(brackets, len(brackets) // (1 << 20) + 1):
+        depths = depth + np.cumsum(np.where(np.isin(part, list(b"[{")), 1, -1))
+        if depths.max(initial=0) > MAX_JSON_NESTING:
+            raise InputError(too_deep(MAX_JSON_NESTING), name)
+        depth = depths[-1] if len(depths) else depth
+    return content
+
+
+def _frames(
+    content: bytes,
+    name: str,
+    lenient: bool,
+    options: ReadOptions,
+    notes: ReadNotes,
+    reject: Callable[[Reject], None],
+    unmapped: set[str],
+) -> Iterator[pl.DataFrame]:
+    parser = ox.parse(content, ox.RdfFormat.JSON_LD, base_iri=options.base, lenient=lenient)
+    while quads := _next_batch(parser, name):
+        lines = pl.Series([f"{quad} ." for quad in quads])
+        canonical = lines.str.contains(CANONICAL_LINE)
+        yield split_canonical(lines.filter(canonical))
+        triples = []
+        for quad in compress(quads, ~canonical):
+            if not is_absolute(key := quad.predicate.value):
+                unmapped.add(key)
+                continue
+            try:
+                triples.append(checked_triple(quad, options, notes))
+            except BadTerm as error:
+                reject(Reject(name, None, str(error), f"{quad} ."))
+        yield pl.DataFrame(triples, schema=SCHEMA, orient="row")
+
+
+def _next_batch(parser: ox.QuadParser, name: str) -> list[ox.Quad]:
+    try:
+        return list(islice(parser, BATCH_QUADS))
+    except SyntaxError as error:
+        cause = _NO_REMOTE_CONTEXTS if "LoadDocumentCallback" in error.msg else cause_of(error)
+        raise InputError(cause, name, error.lineno) from None
+    except MemoryError:
+        raise InputError(TOKEN_TOO_LONG, name) from None

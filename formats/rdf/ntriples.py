@@ -1,0 +1,153 @@
+"""N-Triples and N-Quads. Canonical lines are split as they stand, and only the others go to a parser."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from typing import NamedTuple
+
+import polars as pl
+
+from sorites.formats.io.options import ReadNotes, ReadOptions
+from sorites.formats.io.rejects import Reject
+from sorites.formats.io.streams import in_parallel
+from sorites.formats.io.text import LineTooLong, line_blocks, not_utf8, with_line_feeds
+from sorites.formats.rdf.blank_nodes import scoped
+from sorites.formats.rdf.terms import CANONICAL_QUAD_LINE, CANONICAL_TERM, COLUMNS
+
+UNION_OF_GRAPHS = "The input has named graphs. They are read as one graph, their union."
+SCHEMA = dict.fromkeys(COLUMNS, pl.String)
+
+_FEW_LINES = 200
+
+
+class BadLine(NamedTuple):
+    """`position` counts from 0 among the lines that were parsed together."""
+
+    position: int
+    cause: str
+    text: str
+
+
+class ParsedLines(NamedTuple):
+    triples: pl.DataFrame
+    bad: list[BadLine]
+    named_graphs: bool
+
+
+def parse_lines(lines: pl.Series, options: ReadOptions, scope: str = "", quads: bool = False) -> ParsedLines:
+    """Parse lines that have no line ends. When `options` say to fail, only the first bad line is reported."""
+    triples = split_canonical(lines)
+    canonical = _canonical(lines, triples)
+    if canonical.all():
+        return ParsedLines(scoped(triples, scope), [], False)
+    frames = [triples.filter(canonical)]
+    others = (~canonical).arg_true()
+    named_graphs = False
+    if quads:
+        rest = lines.gather(others)
+        in_graph = rest.str.contains(CANONICAL_QUAD_LINE)
+        frames.append(split_canonical(rest.filter(in_graph).str.replace(r" [^ ]+ \.\z", " .")))
+        others, named_graphs = others.filter(~in_graph), in_graph.any()
+    bad: list[BadLine] = []
+    for parsed in _parse_others(others, lines.gather(others), options, quads):
+        frames.append(parsed.triples)
+        bad += parsed.bad
+        named_graphs |= parsed.named_graphs
+        if bad and options.on_error == "fail":
+            break
+    return ParsedLines(scoped(pl.concat(frames), scope), bad, named_graphs)
+
+
+def split_canonical(lines: pl.Series) -> pl.DataFrame:
+    return lines.str.head(-2).str.splitn(" ", 3).struct.rename_fields(COLUMNS).struct.unnest()
+
+
+def _canonical(lines: pl.Series, triples: pl.DataFrame) -> pl.Series:
+    """Which lines are canonical. Terms come again and again, so a pattern sees each only once."""
+    canonical = lines.str.ends_with(" .") & triples["object"].is_not_null()
+    for terms in triples:
+        distinct = terms.unique()
+        if not (valid := distinct.str.contains(CANONICAL_TERM[terms.name])).all():
+            canonical &= ~terms.is_in(distinct.filter(~valid).implode()).fill_null(True)
+    return canonical
+
+
+def _parse_others(positions: pl.Series, lines: pl.Series, options: ReadOptions, quads: bool) -> Iterator[ParsedLines]:
+    """All lines in one call of the parser. If one is bad, the same for smaller and smaller groups."""
+    from sorites.formats.rdf.quads import whole_lines
+
+    if len(lines) <= _FEW_LINES:
+        yield _parse_each(positions, lines, options, quads)
+    elif (parsed := whole_lines(lines, quads)) is not None:
+        yield ParsedLines(parsed[0], [], parsed[1])
+    else:
+        size = max(len(lines) // 8, _FEW_LINES)
+        for start in range(0, len(lines), size):
+            yield from _parse_others(positions.slice(start, size), lines.slice(start, size), options, quads)
+
+
+def _parse_each(positions: pl.Series, lines: pl.Series, options: ReadOptions, quads: bool) -> ParsedLines:
+    import pyoxigraph as ox
+
+    from sorites.formats.rdf.iris import BadTerm
+    from sorites.formats.rdf.statements import parse_statement
+
+    syntax = ox.RdfFormat.N_QUADS if quads else ox.RdfFormat.N_TRIPLES
+    triples, bad, named_graphs = [], [], False
+    for position, line in zip(positions.to_list(), lines.to_list(), strict=True):
+        try:
+            # Files that were joined with `cat` have byte-order marks within.
+            statement = parse_statement(line.removeprefix("\ufeff"), options, syntax)
+        except BadTerm as error:
+            bad.append(BadLine(position, str(error), line))
+            if options.on_error == "fail":
+                break
+        else:
+            if statement is not None:
+                triples.append(statement[0])
+                named_graphs |= statement[1]
+    return ParsedLines(pl.DataFrame(triples, schema=SCHEMA, orient="row"), bad, named_graphs)
+
+
+def decode_lines(block: bytes) -> tuple[pl.Series, list[BadLine]]:
+    """The lines of a block in which each ends in LF. Those that are not UTF-8 are bad, and empty in the series."""
+    # Polars would take a block that starts like compressed data for that.
+    if block.startswith((b"<", b"_", b"#")):
+        try:
+            return pl.read_lines(block).to_series(), []
+        except pl.exceptions.ComputeError:
+            pass
+    lines, bad = [], []
+    for position, line in enumerate(block.splitlines()):
+        try:
+            lines.append(line.decode())
+        except UnicodeDecodeError as error:
+            lines.append("")
+            bad.append(BadLine(position, not_utf8(error), line.decode(errors="surrogateescape")))
+    return pl.Series(lines, dtype=pl.String), bad
+
+
+def read_lines(
+    text: Iterator[bytes],
+    name: str,
+    quads: bool,
+    options: ReadOptions,
+    notes: ReadNotes,
+    reject: Callable[[Reject], None],
+) -> Iterator[pl.DataFrame]:
+    def parse(block: bytes) -> tuple[int, list[BadLine], ParsedLines]:
+        lines, undecodable = decode_lines(block)
+        return len(lines), undecodable, parse_lines(lines, options, quads=quads)
+
+    first_line = 1
+    try:
+        # One thread unpacks, others parse, and this one is left to encode.
+        with closing(in_parallel(parse, line_blocks(with_line_feeds(text)))) as results:
+            for count, undecodable, parsed in results:
+                for position, cause, line in sorted(undecodable + parsed.bad):
+                    reject(Reject(name, first_line + position, cause, line))
+                if parsed.named_graphs:
+                    notes.say(UNION_OF_GRAPHS)
+                first_line += count
+                yield parsed.triples
+    except LineTooLong as error:
+        raise error.located(name, first_line) from None

@@ -1,0 +1,301 @@
+"""RDF/XML, by the grammar in section 7 of its standard, over Expat.
+
+pyoxigraph's reader names no lines, takes a cut-off file for whole, and refuses valid entities and `xml:lang=""`.
+"""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import count
+from typing import NamedTuple
+
+import polars as pl
+
+from sorites.errors import InputError
+from sorites.formats.io.limits import MAX_LINE_BYTES, MAX_NESTING, too_deep, too_long
+from sorites.formats.io.options import ReadNotes, ReadOptions
+from sorites.formats.io.rejects import Reject
+from sorites.formats.rdf.iris import BadTerm, absolute, blank_term, escaped, iri_term, literal_term, shortened
+from sorites.formats.rdf.terms import COLUMNS, RDF
+from sorites.formats.rdf.xml_events import XML, feed, split_name, xml_parser
+from sorites.formats.rdf.xml_literal import XmlLiteral
+
+_SYNTAX_ATTRIBUTES = {"ID", "about", "parseType", "resource", "nodeID", "datatype"}
+_RESERVED = {"RDF", "aboutEach", "aboutEachPrefix", "bagID", *_SYNTAX_ATTRIBUTES}
+_NOT_NODES = {f"<{RDF}{name}>" for name in (*_RESERVED, "li")}
+_NOT_PROPERTIES = {f"<{RDF}{name}>" for name in (*_RESERVED, "Description")}
+_ROOT, _DESCRIPTION, _LI, _TYPE, _FIRST, _REST, _NIL = (
+    f"<{RDF}{name}>" for name in ("RDF", "Description", "li", "type", "first", "rest", "nil")
+)
+# What an element holds. An Enum would be looked up several times for each triple, and that is slow.
+_NODES, _PROPERTIES, _VALUE, _MEMBERS, _MARKUP, _NOTHING = range(6)
+_NAME_START = "A-Za-z_\xc0-\xd6\xd8-\xf6\xf8-\u02ff\u0370-\u037d\u037f-\u1fff\u200c\u200d\u2070-\u218f\u2c00-\U000effff"
+_NCNAME = re.compile(f"[{_NAME_START}][{_NAME_START}0-9.\\-\xb7\u0300-\u036f\u203f\u2040]*")
+
+
+def read_rdfxml(
+    text: Iterator[bytes], name: str, options: ReadOptions, notes: ReadNotes, reject: Callable[[Reject], None]
+) -> Iterator[pl.DataFrame]:
+    reader = _Reader(name, options, notes, reject)
+    for _ in feed(reader.parser, text, name):
+        terms, reader.terms = reader.terms, []
+        yield pl.DataFrame([pl.Series(column, terms[at::3], pl.String) for at, column in enumerate(COLUMNS)])
+
+
+class _IriOptions(NamedTuple):
+    base: str | None
+    lenient: bool
+
+
+@dataclass(slots=True)
+class _Element:
+    """An open element. In a property, `subject` and `predicate` wait for their object; `statement` is its rdf:ID."""
+
+    holds: int
+    options: _IriOptions
+    language: str
+    subject: str = ""
+    predicate: str = ""
+    statement: str | None = None
+    datatype: str | None = None
+    items: int = 0
+
+
+class _Unusable(str):
+    """A bad term. The triples that have it are rejected one by one, so the rest of its element is kept."""
+
+    cause: str
+
+
+class _Reader:
+    def __init__(self, name: str, options: ReadOptions, notes: ReadNotes, reject: Callable[[Reject], None]) -> None:
+        self._name, self._notes, self._reject = name, notes, reject
+        self.terms: list[str] = []
+        self._open = [_Element(_NODES, _IriOptions(options.base, options.lenient), "")]
+        self._text: list[str] = []
+        self._text_length = 0
+        self._literal = XmlLiteral()
+        self._ids: set[str] = set()
+        self._anonymous = (f"_:anon{number}" for number in count())
+        self._any_unusable = False
+        self._iri = lru_cache(1 << 14)(self._iri_of)
+        self._name_term = lru_cache(1 << 12)(self._name_term_of)
+        self._attribute = lru_cache(1 << 12)(self._attribute_of)
+        self.parser = xml_parser(name)
+        self.parser.StartElementHandler = self._start
+        self.parser.EndElementHandler = self._end
+        self.parser.CharacterDataHandler = self._characters
+        self.parser.CommentHandler = lambda text: self._markup(f"<!--{text}-->")
+        self.parser.ProcessingInstructionHandler = lambda *words: self._markup(f"<?{' '.join(filter(None, words))}?>")
+
+    def _start(self, name: str, attributes: dict[str, str]) -> None:
+        parent = self._open[-1]
+        if len(self._open) + self._literal.depth > MAX_NESTING:
+            raise self._error(too_deep())
+        if parent.holds == _MARKUP:
+            return self._collect(self._literal.start(name, attributes))
+        element = _Element(_PROPERTIES, parent.options, parent.language)
+        syntax: dict[str, str] = {}
+        properties = []
+        for key, value in attributes.items():
+            role, term = self._attribute(key)
+            if role == "syntax":
+                syntax[term] = value
+            elif role == "property":
+                properties.append((term, value))
+            elif role == "lang":
+                element.language = value
+            elif role == "base":
+                element.options = self._rebased(element.options, value)
+        term = self._name_term(name)
+        if parent.holds == _PROPERTIES:
+            self._start_property(parent, element, term, syntax, properties)
+        elif term == _ROOT and len(self._open) == 1:
+            element.holds = _NODES
+        else:
+            self._start_node(parent, element, term, syntax, properties)
+        self._open.append(element)
+
+    def _start_node(
+        self, parent: _Element, node: _Element, term: str, syntax: dict[str, str], properties: list[tuple[str, str]]
+    ) -> None:
+        if term in _NOT_NODES:
+            raise self._error(f"{term} cannot be a node element.")
+        if len(syntax) > 1 or not syntax.keys() <= {"about", "ID", "nodeID"}:
+            raise self._error("A node element takes only one of rdf:about, rdf:ID and rdf:nodeID.")
+        if "ID" in syntax:
+            node.subject = self._identified(syntax["ID"], node, typed=term != _DESCRIPTION)
+        else:
+            node.subject = self._resource(syntax.get("about"), syntax.get("nodeID"), node)
+        if parent.holds == _MEMBERS:
+            cell = next(self._anonymous)
+            self._complete(parent, cell)
+            self._emit(cell, _FIRST, node.subject)
+            parent.subject, parent.predicate, parent.statement = cell, _REST, None
+        elif parent.holds == _VALUE and parent.datatype is None and not self._take_text().strip(" \t\r\n"):
+            self._complete(parent, node.subject)
+            parent.holds = _NOTHING
+        elif parent.holds != _NODES:
+            raise self._error('This property has a value already. For XML as a value, use rdf:parseType="Literal".')
+        if term != _DESCRIPTION:
+            self._emit(node.subject, _TYPE, term)
+        if properties:
+            self._describe(node.subject, properties, node)
+
+    def _start_property(
+        self, node: _Element, element: _Element, term: str, syntax: dict[str, str], properties: list[tuple[str, str]]
+    ) -> None:
+        if term in _NOT_PROPERTIES:
+            raise self._error(f"{term} cannot be a property element.")
+        if term == _LI:
+            node.items += 1
+            term = f"<{RDF}_{node.items}>"
+        element.subject, element.predicate = node.subject, term
+        if "ID" in syntax:
+            element.statement = self._identified(syntax.pop("ID"), element, typed=False)
+        if len(syntax) > 1 or "about" in syntax or (properties and ("parseType" in syntax or "datatype" in syntax)):
+            raise self._error(f"A property element cannot have rdf:{' and rdf:'.join(syntax)} among these attributes.")
+        if "parseType" in syntax:
+            kinds = {"Resource": _PROPERTIES, "Collection": _MEMBERS}
+            element.holds = kinds.get(syntax["parseType"], _MARKUP)
+            if element.holds == _PROPERTIES:
+                value = next(self._anonymous)
+                self._complete(element, value)
+                element.subject = value
+        elif properties or (syntax and "datatype" not in syntax):
+            element.holds = _NOTHING
+            value = self._resource(syntax.get("resource"), syntax.get("nodeID"), element)
+            self._complete(element, value)
+            if properties:
+                self._describe(value, properties, element)
+        else:
+            element.holds, element.datatype = _VALUE, syntax.get("datatype")
+
+    def _characters(self, text: str) -> None:
+        holds = self._open[-1].holds
+        if holds == _VALUE:
+            self._collect(text)
+        elif holds == _MARKUP:
+            self._collect(self._literal.text(text))
+        elif text.strip(" \t\r\n"):
+            raise self._error(f'The text "{shortened(text.strip())}" is not the value of a property.')
+
+    def _markup(self, text: str) -> None:
+        if self._open[-1].holds == _MARKUP:
+            self._collect(text)
+
+    def _end(self, name: str) -> None:
+        if self._literal.depth:
+            return self._collect(self._literal.end(name))
+        element = self._open.pop()
+        if element.holds == _VALUE:
+            self._complete(element, self._value(self._take_text(), element.datatype, element))
+        elif element.holds == _MARKUP:
+            self._complete(element, self._value(self._take_text(), f"{RDF}XMLLiteral", element))
+        elif element.holds == _MEMBERS:
+            self._complete(element, _NIL)
+
+    def _collect(self, text: str) -> None:
+        self._text.append(text)
+        self._text_length += len(text)
+        if self._text_length > MAX_LINE_BYTES:
+            raise self._error(too_long("text"))
+
+    def _take_text(self) -> str:
+        text = "".join(self._text)
+        self._text, self._text_length = [], 0
+        return text
+
+    def _describe(self, subject: str, properties: list[tuple[str, str]], element: _Element) -> None:
+        for term, text in properties:
+            value = self._iri(text, element.options) if term == _TYPE else self._value(text, None, element)
+            self._emit(subject, term, value)
+
+    def _complete(self, element: _Element, value: str) -> None:
+        self._emit(element.subject, element.predicate, value)
+        if element.statement is not None:
+            self._emit(element.statement, _TYPE, f"<{RDF}Statement>")
+            for part, term in zip(COLUMNS, (element.subject, element.predicate, value), strict=True):
+                self._emit(element.statement, f"<{RDF}{part}>", term)
+
+    def _emit(self, *triple: str) -> None:
+        if self._any_unusable and (bad := [term for term in triple if isinstance(term, _Unusable)]):
+            self._reject(Reject(self._name, self.parser.CurrentLineNumber, bad[0].cause, " ".join([*triple, "."])))
+        else:
+            self.terms += triple
+
+    def _attribute_of(self, key: str) -> tuple[str, str]:
+        namespace, local, prefix = split_name(key)
+        if namespace == XML or (prefix or local).lower().startswith("xml"):
+            return local if namespace == XML and local in ("lang", "base") else "ignored", ""
+        # The standard lets old documents leave these without a prefix.
+        if not namespace and local in ("ID", "about", "resource", "parseType", "type"):
+            namespace = RDF
+        if namespace == RDF and local in _SYNTAX_ATTRIBUTES:
+            return "syntax", local
+        term = _TYPE if (namespace, local) == (RDF, "type") else self._name_term(key)
+        if term in _NOT_NODES or term in _NOT_PROPERTIES:
+            raise self._error(f"rdf:{local} cannot be an attribute.")
+        return "property", term
+
+    def _name_term_of(self, name: str) -> str:
+        namespace, local, _ = split_name(name)
+        if local.lower() == "html" and len(self._open) == 1:
+            raise self._error("This is a web page, not RDF. Did a download fail?")
+        if not namespace:
+            raise self._error(f'The name "{shortened(local)}" has no namespace, so this is not RDF/XML.')
+        return self._iri(namespace + local, self._open[-1].options)
+
+    def _resource(self, iri: str | None, label: str | None, element: _Element) -> str:
+        if iri is not None:
+            return self._iri(iri, element.options)
+        if label is None:
+            return next(self._anonymous)
+        if not _NCNAME.fullmatch(label):
+            self._misnamed("An rdf:nodeID is not an XML name", label, element.options.lenient)
+        # The extra underscore keeps a label apart from the numbered nodes.
+        return blank_term(f"_{label}" if label.lstrip("_").startswith("anon") else label)
+
+    def _identified(self, label: str, element: _Element, typed: bool) -> str:
+        # Well-known ontologies break both rules when they declare a class or an individual, and their meaning is plain.
+        tolerated = typed or element.options.lenient
+        if not _NCNAME.fullmatch(label):
+            self._misnamed("An rdf:ID is not an XML name", label, tolerated)
+        term = self._iri(f"#{label}", element.options)
+        if term in self._ids:
+            self._misnamed("An rdf:ID is used twice", label, tolerated)
+        self._ids.add(term)
+        return term
+
+    def _misnamed(self, fault: str, label: str, tolerated: bool) -> None:
+        if not tolerated:
+            raise self._error(f'{fault}: "{shortened(label)}". --lenient reads it all the same.')
+        self._notes.say(f"{self._name}: {fault}. That is against the standard, but it was read all the same.")
+
+    def _rebased(self, options: _IriOptions, reference: str) -> _IriOptions:
+        try:
+            return options._replace(base=absolute(reference, options.base))
+        except BadTerm as error:
+            raise self._error(str(error)) from None
+
+    def _iri_of(self, reference: str, options: _IriOptions) -> str:
+        try:
+            return iri_term(reference, options)
+        except BadTerm as error:
+            return self._unusable(f"<{escaped(reference)}>", error)
+
+    def _value(self, text: str, datatype: str | None, element: _Element) -> str:
+        try:
+            return literal_term(text, element.language if datatype is None else None, datatype, element.options)
+        except BadTerm as error:
+            suffix = f"@{element.language}" if datatype is None else f"^^<{escaped(datatype)}>"
+            return self._unusable(literal_term(text, None, None, element.options) + suffix, error)
+
+    def _unusable(self, text: str, error: BadTerm) -> str:
+        term = _Unusable(text)
+        term.cause, self._any_unusable = str(error), True
+        return term
+
+    def _error(self, cause: str) -> InputError:
+        return InputError(cause, self._name, self.parser.CurrentLineNumber)

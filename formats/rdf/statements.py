@@ -1,0 +1,80 @@
+"""One line of N-Triples or N-Quads, through the reference parser."""
+
+import re
+
+import pyoxigraph as ox
+
+from sorites.formats.io.limits import MAX_TOKEN_BYTES, too_long
+from sorites.formats.io.options import ReadOptions
+from sorites.formats.rdf.iris import BadTerm, iri_term, shortened, unescaped
+from sorites.formats.rdf.terms import RDF, XSD
+
+Triple = tuple[str, str, str]
+
+RDF_12 = "Triple terms and text directions belong to RDF 1.2, which Sorites does not read."
+TOKEN_TOO_LONG = too_long("term", MAX_TOKEN_BYTES)
+
+_TOKEN = re.compile(r'"(?P<text>(?:[^"\\]++|\\.)*+)"|<<|<(?P<iri>[^<>]*+)>|#.*')
+_PIECE = re.compile(r"(?:[^\\]{1,50}|\\u....|\\U.{8}|\\.){1,10000}+")
+_STAND_IN = re.compile(r'(<stand-in:[0-9]+>\Z|\A"stand-in")')
+_PARSER_PLACE = re.compile(r"\AParser error (?:at|between) line .*?: ")
+_TURTLE_DIRECTIVE = re.compile(r"\s*(?:@prefix|@base|PREFIX|BASE)\s")
+
+
+def parse_statement(line: str, options: ReadOptions, syntax: ox.RdfFormat) -> tuple[Triple, bool] | None:
+    """A line's triple and whether it names a graph, or None for a comment. Raises BadTerm."""
+    # The parser recurses on nested triple terms until the process dies.
+    if "<<" in line and any(token[0] == "<<" for token in _TOKEN.finditer(line)):
+        raise BadTerm(RDF_12)
+    originals: dict[str, str] = {}
+    try:
+        try:
+            quads = list(ox.parse(line, syntax))
+        except (SyntaxError, MemoryError):
+            quads = list(ox.parse(_TOKEN.sub(lambda token: _stand_in(token, options, originals), line), syntax))
+    except SyntaxError as error:
+        hint = " If the file is Turtle, say --input-format turtle." if _TURTLE_DIRECTIVE.match(line) else ""
+        raise BadTerm(cause_of(error) + hint) from None
+    except MemoryError:
+        raise BadTerm(TOKEN_TOO_LONG) from None
+    if not quads:
+        return None
+    if len(quads) > 1:
+        raise BadTerm("The line holds more than one statement.")
+    terms = terms_of(quads[0])
+    if originals:
+        subject, predicate, object_ = (_STAND_IN.sub(lambda found: originals[found[0]], term) for term in terms)
+        terms = subject, predicate, object_
+    return terms, not isinstance(quads[0].graph_name, ox.DefaultGraph)
+
+
+def terms_of(quad: ox.Quad) -> Triple:
+    value = quad.object
+    if isinstance(value, ox.Triple) or (isinstance(value, ox.Literal) and value.direction is not None):
+        raise BadTerm(RDF_12)
+    return str(quad.subject), str(quad.predicate), str(value)
+
+
+def cause_of(error: SyntaxError) -> str:
+    return shortened(_PARSER_PLACE.sub("", error.msg)).rstrip(". ") + "."
+
+
+def _stand_in(token: re.Match[str], options: ReadOptions, originals: dict[str, str]) -> str:
+    """Takes out an IRI or a text that the parser may refuse, so that it can check the rest of the line strictly."""
+    if token["iri"] is not None:
+        name, term = f"<stand-in:{len(originals)}>", iri_term(unescaped(token["iri"]), options)
+        if term in (f"<{XSD}string>", f"<{RDF}langString>"):
+            return term
+    elif token["text"] is not None:
+        # In pieces, because the parser's buffer is shorter than our longest line.
+        text = "".join(map(_canonical_text, _PIECE.findall(token["text"])))
+        name, term = '"stand-in"', f'"{text}"'
+    else:
+        return token[0]
+    originals[name] = term
+    return name
+
+
+def _canonical_text(written: str) -> str:
+    [quad] = ox.parse(f'<a:> <a:> "{written}" .', ox.RdfFormat.N_TRIPLES)
+    return str(quad.object)[1:-1]

@@ -1,0 +1,70 @@
+"""Frames of triples to a stream of bytes."""
+
+from collections.abc import Iterable
+from contextlib import closing, nullcontext
+from io import BytesIO
+from typing import BinaryIO
+
+import polars as pl
+
+from sorites.formats.io.compression import compressing
+from sorites.formats.io.output import Output
+from sorites.formats.io.streams import in_parallel
+from sorites.formats.rdf.terms import COLUMNS, RDF, XSD
+
+_PREFIXES = {
+    "rdf": RDF,
+    "rdfs": "http://www.w3.org/2000/01/rdf-schema#",
+    "owl": "http://www.w3.org/2002/07/owl#",
+    "xsd": XSD,
+}
+
+
+def write_stream(stream: BinaryIO, batches: Iterable[pl.DataFrame], output: Output) -> None:
+    """Write one whole file of the output's syntax and compression. `stream` stays open."""
+    if output.graph is not None:
+        batches = (triples.with_columns(graph=pl.lit(output.graph)) for triples in batches)
+    if output.syntax == "parquet":
+        _write_parquet(stream, batches, [*COLUMNS, "graph"] if output.graph else COLUMNS)
+        return
+    with compressing(stream, output.compression) if output.compression else nullcontext(stream) as sink:
+        if output.syntax == "turtle":
+            sink.write("".join(f"@prefix {prefix}: <{iri}> .\n" for prefix, iri in _PREFIXES.items()).encode())
+        # Other threads make the text, and this one compresses and writes it.
+        with closing(in_parallel(_turtle if output.syntax == "turtle" else joined, batches)) as texts:
+            for text in texts:
+                sink.write(text)
+
+
+def _turtle(triples: pl.DataFrame) -> memoryview:
+    """Within a batch, the triples of one subject make one statement."""
+    subject, predicate, object_ = map(pl.col, COLUMNS)
+    statements = triples.sort(COLUMNS).select(
+        subject=pl.when(subject.ne_missing(subject.shift())).then("\n" + subject).otherwise(pl.lit("   ")),
+        predicate=pl.when(predicate == f"<{RDF}type>").then(pl.lit("a")).otherwise(_prefixed(predicate)),
+        object=_prefixed(object_),
+        end=pl.when(subject == subject.shift(-1)).then(pl.lit(";")).otherwise(pl.lit(".")),
+    )
+    return joined(statements, line_end="\n")
+
+
+def _prefixed(term: pl.Expr) -> pl.Expr:
+    for prefix, iri in _PREFIXES.items():
+        term = term.str.replace(rf"<{pl.escape_regex(iri)}([A-Za-z][A-Za-z0-9]*)>\z", f"{prefix}:$1")
+    return term
+
+
+def joined(columns: pl.DataFrame, separator: str = " ", line_end: str = " .\n") -> memoryview:
+    text = BytesIO()
+    columns.write_csv(text, separator=separator, line_terminator=line_end, quote_style="never", include_header=False)
+    return text.getbuffer()
+
+
+def _write_parquet(stream: BinaryIO, batches: Iterable[pl.DataFrame], columns: Iterable[str]) -> None:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    schema = pa.schema([(column, pa.large_string()) for column in columns])
+    with pq.ParquetWriter(stream, schema, compression="zstd", store_schema=False) as writer:
+        for terms in batches:
+            writer.write_table(terms.to_arrow().cast(schema))

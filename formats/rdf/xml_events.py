@@ -1,0 +1,78 @@
+"""An XML parser that reads nothing but the text it is given, and says where that text is at fault."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain
+from pyexpat import ErrorString, ExpatError, ParserCreate, XMLParserType, errors
+
+from sorites.errors import InputError
+from sorites.formats.io.limits import MAX_ENTITIES, MAX_LINE_BYTES, too_long
+from sorites.formats.io.streams import peek
+from sorites.formats.io.text import NAME_THE_ENCODING, count_lines
+from sorites.formats.rdf.iris import shortened
+
+# It stands between the namespace, the local name and the prefix of a name. XML itself cannot hold this character.
+SEPARATOR = "\x01"
+
+XML = "http://www.w3.org/XML/1998/namespace"
+
+_CAUSES = {
+    errors.XML_ERROR_AMPLIFICATION_LIMIT_BREACH: "Entities expand to more than the limit of 100 times the text.",
+    errors.XML_ERROR_UNDEFINED_ENTITY: "An entity is not declared in the file, and Sorites reads no external DTD.",
+    errors.XML_ERROR_NO_ELEMENTS: "The XML ends before its root element does. Is the file cut off?",
+}
+_DECLARATION = re.compile(rb"(?:\s*<\?xml\s[^>]*\?>)?")
+# Expat reads no external DTD. Unless the file stands alone, it takes an entity that it does not know for empty text.
+_STANDALONE = b'<?xml version="1.0" standalone="yes"?>'
+
+
+def split_name(name: str) -> tuple[str, str, str]:
+    """The namespace, the local name and the prefix. A missing part is empty."""
+    parts = name.split(SEPARATOR)
+    return ("", name, "") if len(parts) == 1 else (parts[0], parts[1], "".join(parts[2:]))
+
+
+def xml_parser(name: str) -> XMLParserType:
+    """Expat itself stops entities that expand to more than 8 MiB and to more than 100 times the text."""
+    parser = ParserCreate("utf-8", SEPARATOR)
+    parser.namespace_prefixes = parser.buffer_text = True
+    entities = 0
+
+    def refuse(cause: str) -> int:
+        raise InputError(cause, name, parser.CurrentLineNumber)
+
+    def declare(*_: object) -> None:
+        nonlocal entities
+        if (entities := entities + 1) > MAX_ENTITIES:
+            refuse(f"The file declares more than the limit of {MAX_ENTITIES:,} entities.")
+
+    parser.EntityDeclHandler = declare
+    parser.ExternalEntityRefHandler = lambda _context, _base, system, _public: refuse(
+        f"The text refers to the external entity {shortened(system or '')}. Sorites reads none: put it in the file."
+    )
+    return parser
+
+
+def feed(parser: XMLParserType, text: Iterator[bytes], name: str) -> Iterator[None]:
+    """Pass the text to the parser's handlers, pausing after each chunk. An empty text is no fault."""
+    head, text = peek(text, 1024)
+    if len(head) < 1024 and not head.strip():
+        return
+    first = _DECLARATION.sub(lambda old: _STANDALONE + b"\n" * count_lines(old[0]), next(text), count=1)
+    fed, chunk = 0, b""
+    try:
+        for chunk in chain([first], text):
+            parser.Parse(chunk)
+            fed += len(chunk)
+            # The index is a C long, which has 32 bits on Windows.
+            if (fed - max(parser.CurrentByteIndex, 0)) % (1 << 32) > MAX_LINE_BYTES:
+                raise InputError(too_long("tag"), name, parser.CurrentLineNumber)
+            yield
+        parser.Parse(b"", True)
+        yield
+    except ExpatError as error:
+        problem = ErrorString(error.code)
+        cause = _CAUSES.get(problem, f"The XML is not well-formed: {problem.removeprefix('not well-formed ')}.")
+        if problem == errors.XML_ERROR_INVALID_TOKEN and "\ufffd" in chunk.decode(errors="replace")[3:-3]:
+            cause = f"The XML is not well-formed, and has bytes that are not UTF-8. {NAME_THE_ENCODING}"
+        raise InputError(cause, name, error.lineno) from None

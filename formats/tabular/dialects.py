@@ -1,0 +1,155 @@
+"""The separator and the header of a CSV or TSV file, from its first rows."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import islice
+
+import polars as pl
+
+from sorites.errors import InputError
+from sorites.formats.tabular.cells import DECIMAL, DECIMAL_COMMA, DOUBLE, INTEGER, NOT_TEXT
+
+SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+
+_SAMPLE_ROWS = 200
+_SETTING = re.compile(r'"?sep=([\t -~])"?[,;\t]*\n', re.IGNORECASE)
+_ENCLOSED = re.compile(r'((?:^|[,;|\t]) *)(?:"(?:[^"]++|"")*+"|<[^<>\s]*+>)', re.MULTILINE)
+# With grouped digits, a currency, a percentage, or a sign in another form.
+_FORMATTED_NUMBER = r"\A[-+(\x{2212}\p{Sc} ]*[.,]?\d+(?:[,.'\x{2019}\s]\d{3})*(?:[.,]\d+)?[-)%\p{Sc}\s]*\z"
+_BARE_IRI = r"\Ahttps?://\S+\z"
+
+
+class BadQuotes(Exception):
+    """A quoted cell does not end properly. If it is `open`, more text may yet end it."""
+
+    def __init__(self, is_open: bool) -> None:
+        super().__init__(is_open)
+        self.is_open = is_open
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """The first `skipped` lines hold no facts."""
+
+    separator: str
+    skipped: int
+    messages: list[str]
+
+
+def split_row(text: str, start: int, separator: str) -> tuple[list[str], int]:
+    """The trimmed cells of the row that starts at `start`, and where the next starts. `text` ends in a line feed."""
+    cells, pattern = [], _cell_pattern(separator)
+    while found := pattern.match(text, start):
+        cells.append((found[2] if found[1] is None else found[1].replace('""', '"')).strip())
+        start = found.end()
+        if found[3] == "\n":
+            return cells, start
+    raise BadQuotes(re.compile(r'\s*"(?:[^"]++|"")*+\Z').match(text, start) is not None)
+
+
+def without_padding(cells: list[str], arity: int) -> list[str]:
+    """Spreadsheets fill each row with empty cells as far as any was ever used."""
+    return cells if any(cells[arity:]) else cells[:arity]
+
+
+def with_decimal_points(cells: pl.Series, separator: str) -> pl.Series:
+    """Spreadsheets separate by semicolons where the comma is the decimal mark."""
+    return cells.str.replace(DECIMAL_COMMA, "${1}.${2}") if separator == ";" else cells
+
+
+def sniff(head: str, name: str, relation: str, arity: int, header: bool | None, tabs: bool) -> Dialect:
+    """`head` is the first whole lines, and `tabs` says that the file's name promises them."""
+    skipped = 0
+    if setting := _SETTING.match(head):
+        separator, skipped, head = setting[1], 1, head[setting.end() :]
+    else:
+        separator = _separator(head, name, relation, arity, tabs)
+    rows = list(islice(_rows(head, separator, arity), _SAMPLE_ROWS))
+    if not rows:
+        return Dialect(separator, skipped, [])
+    (first, first_ends), messages = rows[0], []
+    body = [cells for cells, _ in rows[1:] if len(cells) == arity]
+    if header is None and len(first) == arity and all(first) and not _is_value(first, separator).any():
+        header = any(_is_value(column, separator).all() for column in zip(*body, strict=True))
+        if header:
+            advice = "Give --header to confirm that, or --no-header if it is a fact."
+            messages.append(f"{relation}: the first row ({', '.join(first)}) was taken for column names. {advice}")
+        else:
+            advice = "Give --no-header to confirm that, or --header if it names the columns."
+            messages.append(f"{relation}: the first row is all text, and was taken for a fact. {advice}")
+    if separator == "," and not setting and min(_widths(head, arity, ",")[";"], default=1) > 1:
+        messages.append(f"{relation}: every row has semicolons, but only commas give its {arity} cells.")
+    facts = body if header or len(first) != arity else [first, *body]
+    for number, cells in enumerate(zip(*facts, strict=True), 1):
+        messages += (f"{relation}, column {number}: {doubt}" for doubt in _doubts(pl.Series(cells), separator))
+    return Dialect(separator, skipped + (first_ends if header else 0), messages)
+
+
+def _doubts(cells: pl.Series, separator: str) -> Iterator[str]:
+    """What the user may have meant otherwise than a column is read."""
+    if separator == ";" and cells.str.contains(DECIMAL_COMMA).any():
+        yield "cells are separated by semicolons, so a comma in a number was read as the decimal mark."
+    if separator == ";" and cells.str.contains(r"\A-?[1-9][0-9]{0,2}\.[0-9]{3}\z").any():
+        yield "in numbers such as 1.234 the point was read as the decimal mark, not as a thousands mark."
+    cells = with_decimal_points(cells, separator)
+    text = cells.filter(~cells.str.contains(NOT_TEXT))
+    has_numbers = cells.str.contains(rf"\A(?:{INTEGER}|{DECIMAL}|{DOUBLE})\z").any()
+    for cell in text.filter(text.str.contains(_FORMATTED_NUMBER) | has_numbers).head(1):
+        yield f"cells such as {cell[:40]!r} were read as text. A number is written as -1234.5 is, with nothing else."
+    if cells.str.contains(r"\A-?[0-9]+\.0+\z").all():
+        yield f"numbers such as {cells[0]} were read as decimals. FILTER finds them equal to integers; atoms do not."
+    if text.str.contains(_BARE_IRI).any():
+        yield "cells that start with http were read as text. To make one an IRI, write it as <http://...>."
+
+
+def _widths(head: str, arity: int, usual: str) -> dict[str, list[int]]:
+    """How many cells each separator would give each row. Separators within quotes or IRIs are none."""
+    bare = _ENCLOSED.sub(lambda cell: cell[1] + "x", head)
+    return {
+        separator: [len(cells) for cells, _ in islice(_rows(bare, separator, arity), _SAMPLE_ROWS)]
+        for separator in dict.fromkeys([usual, *SEPARATORS])
+    }
+
+
+def _separator(head: str, name: str, relation: str, arity: int, tabs: bool) -> str:
+    usual = "\t" if tabs else ","
+    widths = _widths(head, arity, usual)
+    fitting = [separator for separator, found in widths.items() if set(found) == {arity}]
+    # One column has no separator to find, but a wider table must not pass for one column of text.
+    if arity == 1:
+        wider = [separator for separator, found in widths.items() if found and min(found) > 1]
+        padded = [separator for separator in fitting if f"{separator}\n" in head]
+        return usual if tabs else next(iter(wider + padded), usual)
+    if len(fitting) > 1 and not (tabs and usual in fitting):
+        both = " and by ".join(SEPARATORS[separator] for separator in fitting[:2])
+        cause = f"The rows split into the {arity} cells of {relation} by {both} alike."
+        raise InputError(f"{cause} Say which with a first line such as sep={fitting[1]}", name, 1)
+    return max(widths, key=lambda separator: (widths[separator].count(arity), max(widths[separator], default=1)))
+
+
+def _rows(text: str, separator: str, arity: int) -> Iterator[tuple[list[str], int]]:
+    """The rows that are not empty, each with the number of its last line, as far as they can be read."""
+    start = line = 0
+    while start < len(text):
+        try:
+            cells, end = split_row(text, start, separator)
+        except BadQuotes:
+            return
+        start, line = end, line + text.count("\n", start, end)
+        if any(cells):
+            yield without_padding(cells, arity), line
+
+
+def _is_value(cells: Sequence[str], separator: str) -> pl.Series:
+    return with_decimal_points(pl.Series(cells, dtype=pl.String), separator).str.contains(NOT_TEXT)
+
+
+@cache
+def _cell_pattern(separator: str) -> re.Pattern[str]:
+    """A quoted cell, a literal as N-Triples writes it, or bare text."""
+    mark = re.escape(separator)
+    spaces = rf"[^\S{mark}\n]*+"
+    literal = r'"(?:[^"\\\n]++|\\.)*+"(?:@[\w-]++|\^\^<[^>\n]*+>)?'
+    return re.compile(rf'{spaces}(?:"((?:[^"]++|"")*+)"|({literal}|(?!")[^{mark}\n]*+)){spaces}([{mark}\n])')

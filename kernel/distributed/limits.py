@@ -1,0 +1,50 @@
+"""The kernel's watcher inside a partition. It ends a round that outgrows a limit, and notes why for the driver."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from sorites.kernel.distributed.messages import Summary
+from sorites.kernel.storage.relation import Facts
+from sorites.rules.distribution.partition_scheme import covers
+from sorites.rules.program import Atom, Clause, is_internal
+
+
+class Abandoned(Exception):
+    """The summary says why."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    """While only copies are being derived, `before` has the relations as they were."""
+
+    summary: Summary
+    copied: Sequence[Atom]
+    copy_limit: int
+    max_facts: int | None
+    one_step: bool = False
+    before: Facts | None = None
+
+    def on_copies(self, before: Facts) -> Limits:
+        return replace(self, before=before)
+
+    def growing(self, clause: Clause, size: int) -> None:
+        name = clause.head.relation
+        if self.max_facts is not None and size > self.max_facts and not is_internal(name):
+            self.summary.excess = size, clause.name
+            raise Abandoned
+        for number, pattern in enumerate(self.copied if size > self.copy_limit else ()):
+            if pattern.relation == name and len(pattern.variables) == len(pattern.terms):
+                self.check_copy(number, size)
+            elif self.before is not None and covers(pattern, clause.head):
+                self.check_copy(number, size - len(self.before.get(name, ())))
+
+    def round_done(self, by_clause: Mapping[Clause, int], sizes: Mapping[str, int]) -> bool:
+        self.summary.rules += {clause.name for clause in by_clause}.difference(self.summary.rules)
+        return not self.one_step
+
+    def check_copy(self, number: int, size: int) -> None:
+        if size > self.copy_limit and self.copied[number].variables:
+            self.summary.outgrown = number
+            raise Abandoned

@@ -1,0 +1,31 @@
+"""Batches of conclusions to the relation of those that are new."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from sorites.kernel.evaluation.join import BATCH_ROWS
+from sorites.kernel.storage.layout import Columns
+from sorites.kernel.storage.relation import EMPTY, Relation
+
+
+def collect(batches: Iterable[Columns], known: Relation, growing: Callable[[int], None] | None = None) -> Relation:
+    """Duplicates go as the batches come, so memory follows the result. `growing` hears its size and may raise."""
+    new = EMPTY
+    waiting: list[Columns] = []
+
+    def flush() -> Relation:
+        columns = [np.concatenate(parts) for parts in zip(*waiting, strict=True)] if len(waiting) > 1 else waiting[0]
+        waiting.clear()
+        grown = new.plus(Relation.of(columns).minus(new).minus(known))
+        if growing:
+            growing(len(grown))
+        return grown
+
+    rows = 0
+    for batch in batches:
+        waiting.append(batch)
+        rows += len(batch[0])
+        if rows >= 4 * BATCH_ROWS:
+            new, rows = flush(), 0
+    return flush() if waiting else new

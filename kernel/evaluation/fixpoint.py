@@ -1,0 +1,166 @@
+"""Semi-naive evaluation."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from itertools import count
+from typing import Protocol
+
+from polars import thread_pool_size
+
+from sorites.kernel.evaluation.collector import collect
+from sorites.kernel.evaluation.join import Join, Kinds, Rows, Source, Test, holds
+from sorites.kernel.evaluation.transitive import close_transitively
+from sorites.kernel.storage.layout import Columns
+from sorites.kernel.storage.relation import EMPTY, Facts, Relation, stored
+from sorites.kernel.storage.sorted_run import Run
+from sorites.rules.planning.shapes import inherited_atom, transitivity
+from sorites.rules.program import Clause, Expression, Variable, variables_in
+
+# Below this many new rows, a round is over before threads would have paid for themselves.
+_ROWS_WORTH_THREADS = 20_000
+# After this many rounds, a clause that feeds itself takes many steps in each. The others then meet a long chain's
+# consequences at once, and not once for each link.
+_LONG, _STEPS_AHEAD = 48, 1024
+
+
+class Watcher(Protocol):
+    """Either method may raise to end the run."""
+
+    def growing(self, clause: Clause, size: int) -> None:
+        """In the middle of a round, the clause's relation is known to reach `size` rows."""
+
+    def round_done(self, by_clause: Mapping[Clause, int], sizes: Mapping[str, int]) -> bool:
+        """Hears the new rows of each clause and the size of each relation, and says whether to go on."""
+
+
+def saturate(
+    clauses: Sequence[Clause], settled: Facts, fresh: Facts, blockers: Facts, kinds: Kinds, watcher: Watcher
+) -> dict[str, Relation]:
+    """All that follows from `settled`, which is closed under the clauses, and `fresh`, which is disjoint from it.
+
+    Negated atoms are looked up in `blockers`. A row is in `delta` for one round and in `old` ever after. A round
+    joins each delta row with all rows, and keeps only unseen conclusions; no clause makes an id, so this ends.
+    """
+    transitive = [shape for clause in clauses if (shape := transitivity(clause))]
+    steps = [_Step(clause, inherited_atom(clause, transitive), blockers, kinds, watcher) for clause in clauses]
+    old, delta = dict(settled), {name: relation for name, relation in fresh.items() if relation.runs}
+    going, rounds = True, count()
+    with ThreadPoolExecutor(min(thread_pool_size(), 8)) as threads:
+        while delta and going:
+            spread = threads.map if sum(map(len, delta.values())) > _ROWS_WORTH_THREADS else map
+            found = list(spread(partial(_Step.conclusions, old=old, delta=delta, ahead=next(rounds) >= _LONG), steps))
+            old, delta = _union(old, delta), _without_repeats(steps, found)
+            by_clause: Counter[Clause] = Counter()
+            for step in steps:
+                if step.own.runs:
+                    by_clause[step.clause] += len(step.own)
+            sizes = {name: len(old.get(name, EMPTY)) + len(delta.get(name, EMPTY)) for name in {*old, *delta}}
+            going = watcher.round_done(by_clause, sizes)
+    return _union(old, delta)
+
+
+def query(clause: Clause, facts: Facts, kinds: Kinds) -> Relation:
+    """One application of a clause, whose negated atoms are looked up in the same facts."""
+    sources = [Source(atom, facts.get(atom.relation, EMPTY).runs) for atom in clause.body]
+    return collect(Join(clause.head.terms, kinds).matches(sources, _tests(clause, facts)), EMPTY)
+
+
+def select(relation: Relation, variables: Sequence[Variable], condition: Expression, kinds: Kinds) -> Relation:
+    """The rows that pass a filter in which `variables` name the columns."""
+    used = variables_in(condition)
+    runs = []
+    for run in relation.runs:
+        columns = {variable: run.column(n) for n, variable in enumerate(stored(variables)) if variable in used}
+        passed = holds(condition, Rows(len(run), columns), kinds)
+        runs.append(run if passed.all() else Run(run.keys[passed], run.layout))
+    return Relation(tuple(filter(len, runs)))
+
+
+def _tests(clause: Clause, blockers: Facts) -> list[Test]:
+    negated = (Source(atom, blockers.get(atom.relation, EMPTY).runs) for atom in clause.negated)
+    return [*map(Test.of, clause.filters), *(Test.of(source) for source in negated if source.size)]
+
+
+def _union(old: Facts, delta: Facts) -> dict[str, Relation]:
+    return {**old, **{name: old.get(name, EMPTY).plus(relation) for name, relation in delta.items()}}
+
+
+def _without_repeats(steps: Sequence[_Step], found: Sequence[Relation]) -> dict[str, Relation]:
+    """The next delta. A row that several clauses found counts for the first."""
+    delta: dict[str, Relation] = {}
+    for step, new in zip(steps, found, strict=True):
+        name = step.clause.head.relation
+        step.own = new.minus(delta.get(name, EMPTY))
+        if step.own.runs:
+            delta[name] = delta.get(name, EMPTY).plus(step.own)
+    return {name: Relation.merge([relation]) for name, relation in delta.items()}
+
+
+@dataclass
+class _Step:
+    """A clause, with the rows of the delta that are its `own` conclusions."""
+
+    clause: Clause
+    inherited: int | None
+    blockers: Facts
+    kinds: Kinds
+    watcher: Watcher
+    own: Relation = EMPTY
+
+    def __post_init__(self) -> None:
+        self.transitivity = transitivity(self.clause)
+        self.tests = _tests(self.clause, self.blockers)
+        self.recursive = [n for n, atom in enumerate(self.clause.body) if atom.overlaps(self.clause.head)]
+
+    def conclusions(self, old: Facts, delta: Facts, ahead: bool) -> Relation:
+        clause = self.clause
+        if not any(atom.relation in delta for atom in clause.body):
+            return EMPTY
+        known = Relation(old.get(clause.head.relation, EMPTY).runs + delta.get(clause.head.relation, EMPTY).runs)
+
+        def growing(rows: int) -> None:
+            self.watcher.growing(clause, max(rows, len(known)) if self.transitivity else len(known) + rows)
+
+        if self.transitivity:
+            return close_transitively(self.transitivity, old, delta, self.own, self.kinds, growing)
+        new = latest = collect(self._matches(old, delta), known, growing)
+        for _ in range(_STEPS_AHEAD if ahead and len(self.recursive) == 1 else 0):
+            if not latest.runs:
+                break
+            latest = collect(self._following(latest, old, delta), known.beside(new))
+            new = new.plus(latest)
+            growing(len(new))
+        return new
+
+    def _following(self, latest: Relation, old: Facts, delta: Facts) -> Iterator[Columns]:
+        """What the clause concludes from its own `latest` conclusions."""
+        body, (position,) = self.clause.body, self.recursive
+        sources = [
+            Source(a, old.get(a.relation, EMPTY).runs + delta.get(a.relation, EMPTY).runs)
+            for a in body[:position] + body[position + 1 :]
+        ]
+        changed = Source(body[position], latest.runs)
+        return Join(self.clause.head.terms, self.kinds).matches([changed, *sources], self.tests, changed)
+
+    def _matches(self, old: Facts, delta: Facts) -> Iterator[Columns]:
+        """Each match once: its first new atom is read from the delta, and the atoms before that from `old`."""
+        body = self.clause.body
+        before, after, changes = [], [], []
+        for atom in body:
+            was, change = old.get(atom.relation, EMPTY).runs, delta.get(atom.relation, EMPTY).runs
+            after.append(Source(atom, was + change))
+            if not after[-1].size:
+                return
+            before.append(Source(atom, was))
+            changes.append(Source(atom, change))
+        join = Join(self.clause.head.terms, self.kinds)
+        for position, changed in enumerate(changes):
+            if position == self.inherited and self.own.runs and changed.size:
+                changed = Source(body[position], delta[body[position].relation].minus(self.own).runs)
+            if changed.size:
+                yield from join.matches([*before[:position], changed, *after[position + 1 :]], self.tests, changed)

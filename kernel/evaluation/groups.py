@@ -1,0 +1,55 @@
+"""Groups of equal terms, and tables with one term put for another. A mapping is two columns, from and to."""
+
+import numpy as np
+
+from sorites.kernel.storage.layout import Column, Columns, distinct
+from sorites.kernel.storage.sorted_run import Run
+
+
+def connected_components(left: Column, right: Column) -> tuple[Column, Column]:
+    """Each end of an edge, mapped to the lowest id that it is connected with."""
+    ids = distinct(np.concatenate([left, right]))
+    a, b = ids.searchsorted(left), ids.searchsorted(right)
+    root = np.arange(len(ids))
+    while (apart := a != b).any():
+        a, b = a[apart], b[apart]
+        np.minimum.at(root, np.maximum(a, b), np.minimum(a, b))
+        while ((higher := root[root]) != root).any():
+            root = higher
+        a, b = root[a], root[b]
+    return ids, ids[root]
+
+
+def leaders(table: Columns) -> tuple[Column, Column]:
+    """The last term of each row, mapped to the lowest last term of the rows that agree with it otherwise."""
+    *key, members = Run.of(table).columns()
+    starts = np.zeros(len(members), bool)
+    starts[:1] = True
+    for column in key:
+        starts[1:] |= column[1:] != column[:-1]
+    return members, members[starts][starts.cumsum() - 1]
+
+
+def substitute(table: Columns, mapping: Columns) -> tuple[Column, ...]:
+    """Terms that the mapping does not have stay. One that it maps to several terms gives a row for each."""
+    columns = list(table)
+    if not len(mapping[0]):
+        return tuple(columns)
+    index = Run.of(mapping)
+    targets = index.column(1)
+    for position in range(len(columns)):
+        starts, counts = index.ranges([columns[position]])
+        if counts.max(initial=0) > 1:
+            copies = np.maximum(counts, 1)
+            rows = np.arange(len(counts)).repeat(copies)
+            columns = [column[rows] for column in columns]
+            starts, counts = (starts - copies.cumsum() + copies)[rows] + np.arange(len(rows)), counts[rows]
+        columns[position] = np.where(counts, targets.take(starts, mode="clip"), columns[position])
+    return tuple(columns)
+
+
+def substituted_size(table: Columns, mapping: Columns) -> int:
+    if not len(mapping[0]):
+        return len(table[0])
+    index = Run.of(mapping)
+    return int(np.prod([np.maximum(index.ranges([column])[1], 1) for column in table], axis=0, dtype=float).sum())

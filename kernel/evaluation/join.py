@@ -1,0 +1,219 @@
+"""The matches of a rule's body, in batches of bounded size, with the atoms joined in order of their real sizes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sorites.kernel.evaluation import dense
+from sorites.kernel.storage.layout import Column
+from sorites.kernel.storage.relation import stored
+from sorites.kernel.storage.sorted_run import Mask, Pattern, Run
+from sorites.kernel.storage.sorting import Positions
+from sorites.rules.program import KIND_TESTS, Atom, Call, Expression, Term, Variable, variables_in
+
+Kinds = NDArray[np.uint8]
+
+BATCH_ROWS = 1 << 19
+# A join that multiplies its rows by more than this is worth comparing with the other joins that could come next.
+_TOLERATED_FAN_OUT = 3
+
+
+@dataclass(frozen=True)
+class Rows:
+    count: int
+    columns: dict[Variable, Column]
+
+    def select(self, mask: Mask) -> Rows:
+        at = np.flatnonzero(mask)
+        if len(at) == self.count:
+            return self
+        return Rows(len(at), {variable: column.take(at) for variable, column in self.columns.items()})
+
+    def values(self, term: Term) -> Column:
+        return self.columns[term] if isinstance(term, Variable) else np.full(self.count, term, np.uint32)
+
+
+@lru_cache(maxsize=1 << 14)
+def _pattern(terms: tuple[Term, ...]) -> tuple[Pattern, tuple[Variable, ...]]:
+    variables = tuple(dict.fromkeys(term for term in stored(terms) if isinstance(term, Variable)))
+    return tuple(~variables.index(t) if isinstance(t, Variable) else int(t) for t in stored(terms)), variables
+
+
+class Source:
+    """The rows of some runs that match an atom."""
+
+    def __init__(self, atom: Atom, runs: Iterable[Run]) -> None:
+        pattern, self.variables = _pattern(atom.terms)
+        self.runs = [found for run in runs if len(found := run.matching(pattern))]
+        self.size = sum(map(len, self.runs))
+
+    def has_match(self, rows: Rows) -> Mask:
+        if any(variable not in rows.columns for variable in self.variables) or not self.variables:
+            return _Lookup(self, rows).counts > 0
+        columns = [rows.columns[variable] for variable in self.variables]
+        found = np.zeros(rows.count, bool)
+        for run in self.runs:
+            found |= run.contains(columns)
+        return found
+
+
+class _Lookup:
+    """For each row, the range of each of a source's indexes that agrees with it."""
+
+    def __init__(self, source: Source, rows: Rows) -> None:
+        self.rows = rows
+        self.variables = sorted(source.variables, key=lambda variable: variable not in rows.columns)
+        order = tuple(map(source.variables.index, self.variables))
+        prefix = [rows.columns[variable] for variable in self.variables if variable in rows.columns]
+        self.ranges: list[tuple[Run, Positions, Positions]] = []
+        self.counts = np.zeros(rows.count, np.intp)
+        for run in source.runs:
+            index = run.reordered(order)
+            whole = None if prefix else (np.zeros(rows.count, np.intp), np.full(rows.count, len(run)))
+            starts, counts = whole or index.ranges(prefix)
+            self.ranges.append((index, starts, counts))
+            self.counts += counts
+
+    def expand(self, needed: set[Variable], chosen: Mask | None = None) -> Iterator[Rows]:
+        for index, starts, counts in self.ranges:
+            hits = np.flatnonzero(counts if chosen is None else counts * chosen)
+            for at, positions in self._pairs(index, hits, starts[hits], counts[hits], needed):
+                keys = index.keys.take(positions)
+                columns = {v: column.take(at) for v, column in self.rows.columns.items() if v in needed}
+                for position, variable in enumerate(self.variables):
+                    if variable in needed and variable not in columns:
+                        columns[variable] = index.layout.unpack(keys, position)
+                yield Rows(len(keys), columns)
+
+    def _pairs(
+        self, index: Run, hits: Positions, starts: Positions, counts: Positions, needed: set[Variable]
+    ) -> Iterator[tuple[Positions, Positions]]:
+        """Rows beside the positions in the index that they match, but perhaps for those that add nothing `needed`."""
+        matches = int(counts.sum())
+        if not needed.issuperset(self.variables) and dense.may_pay(matches, len(hits)):
+            firsts, one_hit, keys = np.unique(starts, return_index=True, return_inverse=True)
+            sizes = counts[one_hit]
+            if dense.may_pay(matches, len(hits) + int(sizes.sum())):
+                their_keys, positions = map(
+                    np.concatenate, zip(*_batches(np.arange(len(firsts)), firsts, sizes), strict=True)
+                )
+                ours = [column[hits] for variable, column in self.rows.columns.items() if variable in needed]
+                added = [n for n, v in enumerate(self.variables) if v in needed and v not in self.rows.columns]
+                theirs = [index.layout.unpack(index.keys[positions], n) for n in added]
+                if (pairs := dense.distinct_matches(ours, keys, theirs, their_keys, matches)) is not None:
+                    return ((hits[left], positions[right]) for left, right in pairs)
+        return _batches(hits, starts, counts)
+
+
+def _batches(rows: Positions, starts: Positions, counts: Positions) -> Iterator[tuple[Positions, Positions]]:
+    """Each row repeated beside each position of its range."""
+    ends = counts.cumsum()
+    total = int(ends[-1]) if len(ends) else 0
+    if total == len(rows) > 0:
+        yield rows, starts
+        return
+    shifts = starts - ends + counts
+    for low in range(0, total, BATCH_ROWS):
+        high = min(low + BATCH_ROWS, total)
+        span = slice(ends.searchsorted(low, "right"), ends.searchsorted(high) + 1)
+        repeats = np.minimum(ends[span], high) - np.maximum(ends[span] - counts[span], low)
+        yield rows[span].repeat(repeats), shifts[span].repeat(repeats) + np.arange(low, high)
+
+
+@dataclass(frozen=True)
+class Test:
+    """A filter, or an atom that must not match."""
+
+    variables: tuple[Variable, ...]
+    condition: Expression | Source
+
+    @staticmethod
+    def of(condition: Expression | Source) -> Test:
+        return Test(condition.variables if isinstance(condition, Source) else variables_in(condition), condition)
+
+
+class Join:
+    def __init__(self, output: Sequence[Term], kinds: Kinds) -> None:
+        self.output = output
+        self.kinds = kinds
+
+    def matches(self, sources: list[Source], tests: list[Test], delta: Source | None = None) -> Iterator[list[Column]]:
+        """Columns of `output`, with duplicates. Starting at or beside `delta` makes a round cost what it costs."""
+        if not all(source.size for source in sources):
+            return
+        sources = [source for source in sources if source.variables]
+        if not sources:
+            yield from self._extend(Rows(1, {}), [], tests)
+            return
+        near = [s for s in sources if delta and not set(s.variables).isdisjoint(delta.variables)]
+        first = min(near or sources, key=lambda source: source.size)
+        rest = [source for source in sources if source is not first]
+        needed = self._needed(rest, tests)
+        for run in first.runs:
+            for start in range(0, len(run), BATCH_ROWS):
+                keys = run.keys[start : start + BATCH_ROWS]
+                columns = {v: run.layout.unpack(keys, n) for n, v in enumerate(first.variables) if v in needed}
+                yield from self._extend(Rows(len(keys), columns), rest, tests)
+
+    def _needed(self, sources: Iterable[Source], tests: Iterable[Test]) -> set[Variable]:
+        needed = {term for term in self.output if isinstance(term, Variable)}
+        return needed.union(*(source.variables for source in sources), *(test.variables for test in tests))
+
+    def _extend(self, rows: Rows, sources: list[Source], tests: list[Test]) -> Iterator[list[Column]]:
+        bound = set(rows.columns)
+        for test in tests:
+            if rows.count and bound.issuperset(test.variables):
+                rows = rows.select(holds(test.condition, rows, self.kinds))
+        tests = [test for test in tests if not bound.issuperset(test.variables)]
+        for source in sorted(sources, key=lambda source: source.size):
+            others = [other for other in sources if other is not source]
+            if rows.count and self._needed(others, tests).isdisjoint(set(source.variables) - bound):
+                rows, sources = rows.select(source.has_match(rows)), others
+        if not rows.count:
+            return
+        if not sources:
+            yield [rows.values(term) for term in self.output]
+            return
+        for source, lookup, chosen in _next_joins(self._projected(rows, self._needed(sources, tests)), sources):
+            rest = [other for other in sources if other is not source]
+            for batch in lookup.expand(self._needed(rest, tests), chosen):
+                yield from self._extend(batch, rest, tests)
+
+    @staticmethod
+    def _projected(rows: Rows, needed: set[Variable]) -> Rows:
+        columns = {variable: column for variable, column in rows.columns.items() if variable in needed}
+        return Rows(rows.count if columns else 1, columns)
+
+
+def holds(condition: Expression | Source, rows: Rows, kinds: Kinds) -> Mask:
+    if isinstance(condition, Source):
+        return ~condition.has_match(rows)
+    assert isinstance(condition, Call)
+    function, arguments = condition.function, condition.arguments
+    if function == "!":
+        return ~holds(arguments[0], rows, kinds)
+    if function in ("&&", "||"):
+        mask = np.full(rows.count, function == "&&")
+        for argument in arguments:
+            (np.logical_and if function == "&&" else np.logical_or)(mask, holds(argument, rows, kinds), out=mask)
+        return mask
+    left, *right = (rows.values(term) for term in arguments if not isinstance(term, Call))
+    equal: Mask = left == right[0] if right else kinds.take(left) == KIND_TESTS[function]
+    return equal
+
+
+def _next_joins(rows: Rows, sources: list[Source]) -> list[tuple[Source, _Lookup, Mask | None]]:
+    """The smallest source that shares a variable; or, if that one multiplies the rows, each row's own best."""
+    sharing = [source for source in sources if not rows.columns.keys().isdisjoint(source.variables)]
+    smallest, *others = sorted(sharing or sources, key=lambda source: source.size)
+    lookup = _Lookup(smallest, rows)
+    if not sharing or not others or lookup.counts.sum() <= _TOLERATED_FAN_OUT * rows.count + 1024:
+        return [(smallest, lookup, None)]
+    lookups = [lookup, *(_Lookup(source, rows) for source in others)]
+    best = np.argmin([lookup.counts for lookup in lookups], axis=0)
+    return [(source, lookups[n], best == n) for n, source in enumerate([smallest, *others])]

@@ -1,0 +1,48 @@
+"""The kernel's dense ids for the 64-bit ids of the store, whose two lowest bits are the term's kind."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sorites.kernel.evaluation.join import Kinds
+from sorites.kernel.storage.layout import distinct
+from sorites.kernel.storage.relation import Relation
+from sorites.rules.program import Clause
+
+Ids = NDArray[np.int64]
+
+
+class Numbering:
+    def __init__(self) -> None:
+        self.ids: Ids = np.zeros(0, np.int64)
+        self._sorted: Ids = self.ids
+        self._numbers = np.zeros(0, np.uint32)
+
+    def numbers(self, ids: Ids) -> NDArray[np.uint32]:
+        """An array of the same shape. Ids that are new get the next numbers."""
+        values, inverse = np.unique(ids, return_inverse=True)
+        at = self._sorted.searchsorted(values)
+        new = self._sorted.take(at, mode="clip") != values if len(self.ids) else np.ones(len(values), bool)
+        if new.any():
+            added = np.arange(len(self.ids), len(self.ids) + new.sum(), dtype=np.uint32)
+            self._numbers = np.insert(self._numbers, at[new], added)
+            self._sorted = np.insert(self._sorted, at[new], values[new])
+            self.ids = np.concatenate([self.ids, values[new]])
+            at = self._sorted.searchsorted(values)
+        return self._numbers[at][inverse].reshape(ids.shape)
+
+    def kinds(self) -> Kinds:
+        return (self.ids & 3).astype(np.uint8)
+
+    def relation(self, columns: Ids) -> Relation:
+        return Relation.of(list(self.numbers(columns)))
+
+    def columns(self, relation: Relation, arity: int) -> Ids:
+        return self.ids[np.array(relation.columns(arity))]
+
+    def clauses(self, clauses: Iterable[Clause]) -> list[Clause]:
+        clauses = list(clauses)
+        constants = distinct(np.array([term for clause in clauses for term in clause.constants], np.int64))
+        numbers = dict(zip(constants.tolist(), self.numbers(constants).tolist(), strict=True))
+        return [clause.map_constants(numbers.__getitem__) for clause in clauses]

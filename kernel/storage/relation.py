@@ -1,0 +1,92 @@
+"""A set of rows as a few sorted runs, so that adding to it costs about what is added."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import TypeVar
+
+import numpy as np
+
+from sorites.kernel.storage.layout import Column, Columns, distinct, layout_for
+from sorites.kernel.storage.sorted_run import Run
+
+T = TypeVar("T")
+
+# A larger ratio means fewer runs to search and more merging.
+_SIZE_RATIO = 4
+_MOST_STRETCHES = 256
+
+
+def stored(row: Sequence[T]) -> tuple[T, ...]:
+    """Rows of three are kept with the middle first, which puts triples in order of predicate. Its own inverse."""
+    return (row[1], row[0], row[2]) if len(row) == 3 else tuple(row)
+
+
+@dataclass(frozen=True, eq=False)
+class Relation:
+    """The runs are not empty and have no row in common."""
+
+    runs: tuple[Run, ...] = ()
+
+    @staticmethod
+    def of(columns: Columns) -> Relation:
+        return Relation((Run.of(stored(columns)),) if len(columns[0]) else ())
+
+    @staticmethod
+    def of_distinct(columns: Columns) -> Relation:
+        """Rows that came from `columns` of some relations are a few sorted stretches, which need no sorting."""
+        if not len(columns[0]):
+            return EMPTY
+        layout = layout_for(stored(columns))
+        keys = layout.pack(stored(columns))
+        starts = np.flatnonzero(keys[1:] <= keys[:-1]) + 1
+        if len(starts) > _MOST_STRETCHES:
+            return Relation((Run(distinct(keys), layout),))
+        return reduce(Relation.plus, (Relation((Run(part, layout),)) for part in np.split(keys, starts)))
+
+    @staticmethod
+    def merge(parts: Iterable[Relation]) -> Relation:
+        """Relations that have no row in common, as a single run."""
+        runs = [run for part in parts for run in part.runs]
+        return Relation((Run.merge(runs),) if runs else ())
+
+    def __len__(self) -> int:
+        return sum(map(len, self.runs))
+
+    def columns(self, arity: int) -> tuple[Column, ...]:
+        columns = [np.empty(len(self), np.uint32) for _ in range(arity)]
+        for position, column in enumerate(columns):
+            start = 0
+            for run in self.runs:
+                column[start : start + len(run)] = run.column(position)
+                start += len(run)
+        return stored(columns)
+
+    def plus(self, other: Relation) -> Relation:
+        """The union with a relation that has no row in common with this one."""
+        if not other.runs:
+            return self
+        runs = sorted(self.runs + other.runs, key=len, reverse=True)
+        tail = [runs.pop()]
+        while runs and len(runs[-1]) < _SIZE_RATIO * sum(map(len, tail)):
+            tail.append(runs.pop())
+        return Relation((*runs, Run.merge(tail)))
+
+    def beside(self, other: Relation) -> Relation:
+        return Relation(self.runs + other.runs)
+
+    def minus(self, other: Relation) -> Relation:
+        runs = []
+        unshared = [run for run in other.runs if run not in self.runs]
+        for run in self.runs:
+            if run not in other.runs:
+                for theirs in unshared:
+                    run = run.minus(theirs)
+                runs.append(run)
+        return Relation(tuple(filter(len, runs)))
+
+
+EMPTY = Relation()
+Facts = Mapping[str, Relation]

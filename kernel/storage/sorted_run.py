@@ -1,0 +1,166 @@
+"""A sorted array of distinct rows. It never changes, so the indexes that are built on it stay valid."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sorites.kernel.storage.layout import Column, Columns, Keys, Layout, distinct, layout_for
+from sorites.kernel.storage.sorting import Positions, order_of, places
+
+Mask = NDArray[np.bool_]
+# For each column, the id that it must hold or, as ~n, the number of its variable in order of first use.
+Pattern = tuple[int, ...]
+
+_FITS_IN_CACHE = 1 << 15
+
+
+class Run:
+    def __init__(self, keys: Keys, layout: Layout) -> None:
+        self.keys = keys
+        self.layout = layout
+        self._matches: dict[Pattern, Run] = {}
+        self._orders: dict[tuple[int, ...], Run] = {}
+        self._offsets: Positions | None = None
+        self._members: Mask | None = None
+        self._lookups = 0
+
+    @staticmethod
+    def of(columns: Columns, *, in_order: bool = False) -> Run:
+        layout = layout_for(columns)
+        keys = layout.pack(columns)
+        return Run(keys if in_order else distinct(keys), layout)
+
+    @staticmethod
+    def merge(runs: Sequence[Run]) -> Run:
+        """The rows of runs that have none in common."""
+        if len(runs) == 1:
+            return runs[0]
+        layout = max(runs, key=len).layout
+        others = [run.columns() for run in runs if run.layout != layout]
+        if all(map(layout.holds, others)):
+            keys = np.concatenate([*(run.keys for run in runs if run.layout == layout), *map(layout.pack, others)])
+        else:
+            columns = [np.concatenate([run.column(n) for run in runs]) for n in range(layout.arity)]
+            keys = (layout := layout_for(columns)).pack(columns)
+        # Every layout keeps the order of rows, so this only merges.
+        keys.sort(kind="stable")
+        return Run(keys, layout)
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def column(self, position: int) -> Column:
+        return self.layout.unpack(self.keys, position)
+
+    def columns(self) -> list[Column]:
+        return [self.column(position) for position in range(self.layout.arity)]
+
+    def contains(self, columns: Columns) -> Mask:
+        if len(columns) == 1 and (offsets := self._offset_table(len(columns[0]))) is not None:
+            if self._members is None:
+                self._members = np.append(offsets[1:] != offsets[:-1], False)
+            return self._members.take(columns[0], mode="clip")
+        return self._has_keys(self.layout.pack(columns))
+
+    def minus(self, other: Run) -> Run:
+        if not len(self) or not len(other):
+            return self
+        if len(other) * 2 < len(self):
+            theirs = other.keys if other.layout == self.layout else self.layout.pack(other.columns())
+            at = places(theirs, self.keys)
+            shared = at[self.keys.take(at, mode="clip") == theirs]
+            return Run(np.delete(self.keys, shared), self.layout) if len(shared) else self
+        ours = self.keys if other.layout == self.layout else other.layout.pack(self.columns())
+        fresh = other.keys.take(places(ours, other.keys), mode="clip") != ours
+        return self if fresh.all() else Run(self.keys[fresh], self.layout)
+
+    def ranges(self, prefix: Columns) -> tuple[Positions, Positions]:
+        """Where the rows that start with each prefix begin, and how many there are."""
+        if len(prefix) == 1 and (offsets := self._offset_table(len(prefix[0]))) is not None:
+            ids = prefix[0].astype(np.intp)
+            starts = offsets.take(ids, mode="clip")
+            return starts, offsets[1:].take(ids, mode="clip") - starts
+        lowest, highest = self.layout.bounds(prefix)
+        order = self._search_order(lowest)
+        starts = self._search(lowest, order)
+        # Most prefixes have no row or one, which a look at the next row tells without a second search.
+        counts = ((self.keys.take(starts, mode="clip") <= highest) & (starts < len(self))).astype(np.intp)
+        found = np.flatnonzero(counts) if order is None else order[counts.take(order) > 0]
+        several = found[self.keys.take(starts.take(found) + 1, mode="clip") <= highest.take(found)]
+        counts[several] = places(highest.take(several), self.keys, "right") - starts.take(several)
+        return starts, counts
+
+    def matching(self, pattern: Pattern) -> Run:
+        """The values of the pattern's variables. A pattern with none keeps one column, to count its match."""
+        found = self._matches.get(pattern)
+        if found is None:
+            if pattern == tuple(~n for n in range(len(pattern))):
+                return self
+            found = self._matches[pattern] = self._select(pattern)
+        return found
+
+    def reordered(self, order: tuple[int, ...]) -> Run:
+        found = self._orders.get(order)
+        if found is None:
+            if order == tuple(range(len(order))):
+                return self
+            found = self._orders[order] = Run.of([self.column(position) for position in order])
+        return found
+
+    def starting_with(self, ids: Column) -> Run:
+        lowest, highest = self.layout.bounds([distinct(ids.copy())])
+        spans = zip(self.keys.searchsorted(lowest), self.keys.searchsorted(highest, "right"), strict=True)
+        return Run(np.concatenate([self.keys[start:end] for start, end in spans]), self.layout)
+
+    def _select(self, pattern: Pattern) -> Run:
+        leading = next((n for n, term in enumerate(pattern) if term < 0), len(pattern))
+        keys, unpack = self.keys, self.layout.unpack
+        if leading:
+            lowest, highest = self.layout.bounds(np.array(pattern[:leading], np.uint32).reshape(-1, 1))  # type: ignore[arg-type]
+            keys = keys[keys.searchsorted(lowest[0]) : keys.searchsorted(highest[0], "right")]
+        first: dict[int, int] = {}
+        for position in range(leading, len(pattern) if len(keys) else 0):
+            term = pattern[position]
+            if term >= 0:
+                keys = keys[unpack(keys, position) == term]
+            elif first.setdefault(term, position) != position:
+                keys = keys[unpack(keys, position) == unpack(keys, first[term])]
+        if not len(keys):
+            return _NOTHING
+        return Run.of([unpack(keys, position) for position in first.values() or [0]], in_order=True)
+
+    def _has_keys(self, keys: Keys) -> Mask:
+        found: Mask = self.keys.take(self._search(keys, self._search_order(keys)), mode="clip") == keys
+        return found
+
+    def _search_order(self, keys: Keys) -> Positions | None:
+        """Searching a large array in order is several times faster than at random, even counting the sort."""
+        scattered = (
+            len(keys) > 1024 and len(self) > _FITS_IN_CACHE and np.count_nonzero(keys[1:1024] < keys[:1023]) > 128
+        )
+        return order_of(keys) if scattered else None
+
+    def _search(self, keys: Keys, order: Positions | None) -> Positions:
+        if order is None:
+            return places(keys, self.keys)
+        found = np.empty(len(keys), np.intp)
+        found[order] = places(keys.take(order), self.keys)
+        return found
+
+    def _offset_table(self, lookups: int) -> Positions | None:
+        """Where each first id's rows begin. It is built once the look-ups have cost as much as it does."""
+        if self._offsets is None:
+            self._lookups += lookups
+            if self._lookups * 32 > len(self):
+                highest = int(self.layout.unpack(self.keys[-1:], 0)[0])
+                if self._lookups * 32 > len(self) + highest:
+                    offsets = np.zeros(highest + 2, np.intp)
+                    np.cumsum(np.bincount(self.column(0)), out=offsets[1:])
+                    self._offsets = offsets
+        return self._offsets
+
+
+_NOTHING = Run.of([np.zeros(0, np.uint32)])

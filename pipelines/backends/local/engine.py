@@ -1,0 +1,80 @@
+"""The `local` strategy: the kernel, in this process."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from sorites.dictionary.local import Dictionary
+from sorites.kernel.evaluation import fixpoint, groups
+from sorites.kernel.storage.layout import Column, Columns, distinct
+from sorites.kernel.storage.relation import EMPTY, Facts, Relation
+from sorites.pipelines.core.memory import require_memory
+from sorites.pipelines.core.monitor import Monitor
+from sorites.rules.program import Clause, Expression, Variable
+
+_BYTES_PER_COPY = 64
+
+
+class LocalEngine:
+    """See `pipelines.engine.Engine` for what each method promises."""
+
+    empty = EMPTY
+
+    def __init__(self, dictionary: Dictionary) -> None:
+        self.dictionary = dictionary
+        self.details: dict[str, Any] = {}
+
+    def saturate(
+        self, clauses: Sequence[Clause], settled: Facts, fresh: Facts, blockers: Facts, monitor: Monitor
+    ) -> dict[str, Relation]:
+        return fixpoint.saturate(clauses, settled, fresh, blockers, self.dictionary.kinds(), monitor)
+
+    def rows(self, table: Columns) -> Relation:
+        return Relation.of(table)
+
+    def adopt(self, table: Columns, count: int) -> Relation:
+        return Relation.of_distinct(table)
+
+    def literal_rows(self, rows: Sequence[Sequence[int]]) -> Relation:
+        return Relation.of(list(np.array(rows, np.uint32).T))
+
+    def table(self, rows: Relation, arity: int) -> tuple[Column, ...]:
+        return rows.columns(arity)
+
+    def triples_with(self, rows: Relation, predicates: Sequence[int]) -> tuple[Column, ...]:
+        return Relation(tuple(run.starting_with(np.array(predicates, np.uint32)) for run in rows.runs)).columns(3)
+
+    def query(self, clause: Clause, facts: Facts) -> Relation:
+        return fixpoint.query(clause, facts, self.dictionary.kinds())
+
+    def select(self, rows: Relation, variables: Sequence[Variable], condition: Expression) -> Relation:
+        return fixpoint.select(rows, variables, condition, self.dictionary.kinds())
+
+    def leaders(self, rows: Relation, arity: int) -> Relation:
+        return Relation.of(groups.leaders(rows.columns(arity)))
+
+    def components(self, edges: Relation) -> Relation:
+        self.details["components"] = "kernel"
+        return Relation.of(groups.connected_components(*edges.columns(2)))
+
+    def first_by_text(self, mapping: Relation) -> Relation:
+        members, roots = mapping.columns(2)
+        frame = pl.DataFrame({"member": members, "root": roots, "text": self.dictionary.decode(members)})
+        firsts = frame.sort("text").select("member", first=pl.col("member").first().over("root"))
+        return Relation.of([column.to_numpy() for column in firsts])
+
+    def look_up(self, mapping: Relation, ids: Sequence[int]) -> dict[int, int]:
+        (found,) = groups.substitute([np.array(ids, np.uint32)], mapping.columns(2))
+        return dict(zip(ids, found.tolist(), strict=True))
+
+    def substitute(self, rows: Relation, arity: int, mapping: Relation) -> Relation:
+        columns, pairs = rows.columns(arity), mapping.columns(2)
+        if len(distinct(pairs[0].copy())) < len(mapping):
+            # A group of n equal terms alone makes n² triples.
+            require_memory(_BYTES_PER_COPY * groups.substituted_size(columns, pairs))
+        return Relation.of(groups.substitute(columns, pairs))
+
+    def substituted_size(self, rows: Relation, arity: int, mapping: Relation) -> int:
+        return groups.substituted_size(rows.columns(arity), mapping.columns(2))

@@ -1,0 +1,140 @@
+"""All of an engine on Spark but `saturate`, in DataFrames. See `pipelines.engine.Engine` for what each method does."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from sorites.kernel.evaluation import fixpoint
+from sorites.kernel.evaluation.numbering import Numbering
+from sorites.pipelines.backends.spark.engine.cardinalities import Counter, allowed_by, one_of
+from sorites.pipelines.backends.spark.engine.components import contracted_components
+from sorites.pipelines.backends.spark.engine.joins import Operand, conclusions, sql
+from sorites.pipelines.backends.spark.engine.relation import SMALL, Relation, Storage, Unfinished, names
+from sorites.pipelines.backends.spark.io.data import SparkData
+from sorites.pipelines.backends.spark.platform.graphframes import graphframes_components
+from sorites.pipelines.core.options import Options
+from sorites.rules.planning.strata import NEGATED, as_on_spark
+from sorites.rules.program import Atom, Clause, Expression, Variable
+
+Facts = Mapping[str, Relation]
+
+
+def negation_as_facts(clauses: Sequence[Clause], blockers: Facts) -> tuple[list[Clause], dict[str, Relation]]:
+    """The clauses with their negated atoms on relations of their own, which never change, and those relations."""
+    used = {atom.relation for clause in clauses for atom in clause.negated}
+    return as_on_spark(clauses), {NEGATED + name: rows for name, rows in blockers.items() if name in used}
+
+
+class SparkEngine:
+    def __init__(self, data: SparkData, options: Options) -> None:
+        self.data = data
+        self.options = options
+        self.storage = Storage(data.work, options.broadcast_limit)
+        self.counter = Counter(self.storage)
+        self.empty = self.storage.empty
+        self.details: dict[str, Any] = {}
+        self.small = min(SMALL, options.broadcast_limit)
+
+    def union(self, left: Facts, right: Facts) -> dict[str, Relation]:
+        """Of facts that have no row in common. It takes no Spark job."""
+        both = {name: rows.only(left.get(name, self.empty).pieces + rows.pieces) for name, rows in right.items()}
+        return {**left, **both}
+
+    def sizes(self, patterns: Sequence[Atom], facts: Facts) -> dict[Atom, int]:
+        wanted = {pattern: (facts.get(pattern.relation, self.empty), allowed_by(pattern)) for pattern in patterns}
+        self.counter.survey(wanted.values())
+        return {pattern: self.counter.matching(*entry)[1] for pattern, entry in wanted.items()}
+
+    def rows(self, table: DataFrame) -> Relation:
+        if (place := self.data.work.release_distinct(table)) is not None:
+            return self.storage.rows_in(self.storage.file_at(place), len(table.columns))
+        return self.storage.keep(table.distinct())
+
+    def adopt(self, table: DataFrame, count: int) -> Relation:
+        return self.storage.adopt(table, count)
+
+    def recover(self, unfinished: Unfinished) -> Facts:
+        """The facts of a checkpoint's unfinished work. A strategy that leaves none has nothing to do here."""
+        return {}
+
+    def literal_rows(self, rows: Sequence[Sequence[int]]) -> Relation:
+        return self.storage.hold(np.unique(np.array(rows, np.int64), axis=0).T)
+
+    def table(self, rows: Relation, arity: int) -> DataFrame:
+        # The DataFrame may outlive `rows`, as that of `Result.to_spark` does.
+        self.storage.pinned.update(rows.pieces)
+        return rows.frame(arity)
+
+    def triples_with(self, rows: Relation, predicates: Sequence[int]) -> DataFrame:
+        return self.table(rows, 3)
+
+    def query(self, clause: Clause, facts: Facts) -> Relation:
+        atoms = (*clause.body, *clause.negated)
+        self.counter.survey((facts.get(atom.relation, self.empty), allowed_by(atom)) for atom in atoms)
+
+        def operand(atom: Atom) -> Operand:
+            rows, size = self.counter.matching(facts.get(atom.relation, self.empty), allowed_by(atom))
+            return Operand(atom, rows, size, broadcast=size <= self.small)
+
+        body = list(map(operand, clause.body))
+        if not all(operand.size for operand in body):
+            return self.empty
+        negated = list(map(operand, clause.negated))
+        if any(o.size and o.rows.held is None for o in (*body, *negated)):
+            return self.rows(conclusions(clause, body, negated, 0))
+        numbering = Numbering()
+        (dense,) = numbering.clauses([clause])
+        pieces = {
+            name: [p for o in (*body, *negated) if o.atom.relation == name for p in o.rows.pieces] for name in facts
+        }
+        held = {name: numbering.relation(self.empty.only(found).collect()) for name, found in pieces.items() if found}
+        return self.storage.hold(
+            numbering.columns(fixpoint.query(dense, held, numbering.kinds()), len(dense.head.terms))
+        )
+
+    def select(self, rows: Relation, variables: Sequence[Variable], condition: Expression) -> Relation:
+        if rows.held is not None:
+            atom = Atom("", tuple(variables))
+            return self.query(Clause("", atom, (atom,), filters=(condition,)), {"": rows})
+        return rows.where(sql(condition, dict(zip(variables, names(len(variables)), strict=True))))
+
+    def leaders(self, rows: Relation, arity: int) -> Relation:
+        *key, member = names(arity)
+        lowest = rows.frame().groupBy(*key).agg(F.min(member).alias("leader"))
+        return self.rows(rows.frame().join(lowest, key or F.lit(True)).select(member, "leader"))
+
+    def components(self, edges: Relation) -> Relation:
+        mapping = None if self.details.get("components") == "dataframes" else graphframes_components(edges)
+        self.details["components"] = "dataframes" if mapping is None else "graphframes"
+        return contracted_components(edges, self.small) if mapping is None else mapping
+
+    def first_by_text(self, mapping: Relation) -> Relation:
+        named = mapping.frame().join(self.data.dictionary.terms.withColumnRenamed("id", "c0"), "c0")
+        firsts = named.groupBy("c1").agg(F.min_by("c0", "term").alias("first"))
+        return self.storage.keep(mapping.frame().join(firsts, "c1").select("c0", "first"), len(mapping))
+
+    def look_up(self, mapping: Relation, ids: Sequence[int]) -> dict[int, int]:
+        found = dict(mapping.collect(one_of("c0", ids)).T.tolist())
+        return {id: found.get(id, id) for id in ids}
+
+    def substitute(self, rows: Relation, arity: int, mapping: Relation) -> Relation:
+        frame = rows.frame(arity)
+        for name in names(arity):
+            frame = frame.join(self._hinted(mapping.frame().toDF(name, "target"), mapping), name, "left")
+            frame = frame.withColumn(name, F.coalesce("target", name)).drop("target")
+        return self.rows(frame.select(*names(arity)))
+
+    def substituted_size(self, rows: Relation, arity: int, mapping: Relation) -> int:
+        frame, copies = rows.frame(arity), mapping.frame().groupBy("c0").count()
+        for name in names(arity):
+            frame = frame.join(self._hinted(copies.toDF(name, f"{name}_copies"), mapping), name, "left")
+        product = " * ".join(f"CAST(coalesce({name}_copies, 1) AS double)" for name in names(arity))
+        return int(frame.selectExpr(f"coalesce(sum({product}), 0)").collect()[0][0])
+
+    def _hinted(self, frame: DataFrame, rows: Relation) -> DataFrame:
+        return F.broadcast(frame) if len(rows) <= self.small else frame

@@ -1,0 +1,86 @@
+"""How many rows match an atom. One Spark job counts for all atoms, and tells which rules have nothing to do."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+
+import numpy as np
+
+from sorites.pipelines.backends.spark.engine.relation import Census, Ids, Piece, Relation, Storage, names, union
+from sorites.rules.program import Atom, Variable
+
+# For each column, the ids that it may hold, or None for any.
+Allowed = Sequence[Collection[int] | None]
+
+
+def allowed_by(atom: Atom, domains: Mapping[Variable, Collection[int]] | None = None) -> Allowed:
+    return [(domains or {}).get(term) if isinstance(term, Variable) else {int(term)} for term in atom.terms]
+
+
+def one_of(column: str, ids: Collection[int]) -> str:
+    return f"{column} IN ({', '.join(f'{id}L' for id in sorted(ids))})" if ids else "false"
+
+
+def sql_condition(allowed: Allowed) -> str:
+    return " AND ".join(one_of(f"c{n}", ids) for n, ids in enumerate(allowed) if ids is not None) or "true"
+
+
+def mask(ids: Ids, allowed: Allowed) -> np.typing.NDArray[np.bool_]:
+    matches = np.ones(ids.shape[1], bool)
+    for column, wanted in zip(ids, allowed, strict=True):
+        if wanted is not None:
+            matches &= np.isin(column, list(wanted))
+    return matches
+
+
+def census_keys(columns: Sequence[str], ids: Collection[int]) -> list[str]:
+    return [f"IF({one_of(column, ids)}, {column}, NULL) AS {column}" for column in columns]
+
+
+class Counter:
+    """Counts rows by the `ids` that atoms name. A repeated variable is ignored, so a count can be too high."""
+
+    def __init__(self, storage: Storage) -> None:
+        self.storage = storage
+        self.ids: frozenset[int] = frozenset()
+
+    def survey(self, wanted: Iterable[tuple[Relation, Allowed]]) -> None:
+        """Make sure that `count` can answer for each of these."""
+        unknown: dict[Piece, None] = {}
+        for relation, allowed in wanted:
+            ids = frozenset().union(*(ids for ids in allowed if ids))
+            self.ids |= ids
+            for piece in relation.pieces:
+                if ids and piece.ids is None and not (piece.census and ids <= piece.census.ids):
+                    unknown[piece] = None
+        if not unknown:
+            return
+        pieces, width = list(unknown), max(piece.arity for piece in unknown)
+        keyed = union(
+            self.storage.empty.only([piece])
+            .frame()
+            .selectExpr(
+                f"{number} AS piece",
+                *census_keys(names(piece.arity), self.ids),
+                *(f"CAST(NULL AS long) AS {name}" for name in names(width)[piece.arity :]),
+            )
+            for number, piece in enumerate(pieces)
+        )
+        censuses = [Census(self.ids) for _ in pieces]
+        for number, *key, count in keyed.groupBy("piece", *names(width)).count().collect():
+            censuses[number].counts[tuple(key[: pieces[number].arity])] = count
+        for piece, census in zip(pieces, censuses, strict=True):
+            piece.census = census
+
+    def matching(self, relation: Relation, allowed: Allowed) -> tuple[Relation, int]:
+        """The pieces that have a match, and the number of matches."""
+        counts = {piece: self._count(piece, allowed) for piece in relation.pieces}
+        return relation.only(piece for piece, count in counts.items() if count), sum(counts.values())
+
+    @staticmethod
+    def _count(piece: Piece, allowed: Allowed) -> int:
+        if all(ids is None for ids in allowed):
+            return piece.count
+        if piece.ids is not None:
+            return int(mask(piece.ids, allowed).sum())
+        return piece.census.count(allowed) if piece.census else piece.count

@@ -1,0 +1,104 @@
+"""The schema, closed by the kernel on the driver. It never holds more than the broadcast limit."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from sorites.kernel.evaluation import fixpoint, templates
+from sorites.kernel.evaluation.numbering import Ids, Numbering
+from sorites.kernel.storage.relation import EMPTY, Relation
+from sorites.pipelines.backends.spark.engine.base import Facts, SparkEngine
+from sorites.pipelines.backends.spark.engine.cardinalities import allowed_by, mask, sql_condition
+from sorites.pipelines.core.monitor import Monitor
+from sorites.rules.planning.schema import Split, is_bindings
+from sorites.rules.program import Clause
+
+
+class TooLarge(Exception):
+    """The clause's conclusions do not fit the driver."""
+
+    def __init__(self, clause: Clause) -> None:
+        self.clause = clause
+
+
+@dataclass
+class _Budget:
+    """A watcher for the kernel."""
+
+    rows: int
+    monitor: Monitor | None = None
+
+    def growing(self, clause: Clause, size: int) -> None:
+        if self.monitor:
+            self.monitor.growing(clause, size)
+        if size > self.rows:
+            raise TooLarge(clause)
+
+    def round_done(self, by_clause: Mapping[Clause, int], sizes: Mapping[str, int]) -> bool:
+        if by_clause and sum(sizes.values()) > self.rows:
+            raise TooLarge(max(by_clause, key=lambda clause: sizes[clause.head.relation]))
+        return True
+
+
+class DriverSchema:
+    def __init__(self, engine: SparkEngine, split: Split, monitor: Monitor) -> None:
+        self.engine = engine
+        self.split = split
+        self.monitor = monitor
+        self.numbering = Numbering()
+        self.clauses = self.numbering.clauses(split.schema)
+        self.facts: dict[str, Relation] = {}
+
+    def add(self, rows: Facts, *, only_bindings: bool = False) -> Facts:
+        """Take in those of the rows that are schema, and give what follows from them."""
+        fetched = {name: self.numbering.relation(ids) for name, ids in self._fetch(rows).items()}
+        fresh = {name: new for name, all in fetched.items() if (new := all.minus(self.facts.get(name, EMPTY))).runs}
+        if not fresh:
+            return {}
+        clauses = [clause for clause in self.clauses if is_bindings(clause.head) or not only_bindings]
+        given = {name: self.facts.get(name, EMPTY).plus(fresh.get(name, EMPTY)) for name in {*self.facts, *fresh}}
+        budget = _Budget(self.engine.options.broadcast_limit, self.monitor)
+        self.facts = fixpoint.saturate(clauses, self.facts, fresh, given, self.numbering.kinds(), budget)
+        arities = {clause.head.relation: len(clause.head.terms) for clause in clauses}
+        derived = {name: self.facts.get(name, EMPTY).minus(given.get(name, EMPTY)) for name in arities}
+        hold = self.engine.storage.hold
+        return {name: hold(self.numbering.columns(new, arities[name])) for name, new in derived.items() if new.runs}
+
+    def templates(self, width: int) -> dict[templates.Access, Ids]:
+        """For each way of access, the columns: its key, the tag, closed, then `width` sources and `width` constants."""
+        linear = self.numbering.clauses(self.split.linear)
+        budget = _Budget(self.engine.options.broadcast_limit)
+        # One more, so that the 0 that stands beside a source is an id even when there are no others.
+        ids = np.append(self.numbering.ids, 0)
+        tables = defaultdict(list)
+        for found in templates.compose(linear, self.facts, self.numbering.kinds(), budget):
+            padding = ((0, width - len(found.sources)), (0, 0))
+            tag = np.full(len(found.closed), self.engine.storage.tag(found.relation))
+            sources = np.pad(found.sources, padding, constant_values=-1)
+            constants = np.pad(np.where(found.sources < 0, ids[found.constants], 0), padding)
+            tables[found.access].append(np.vstack([ids[found.keys], tag, found.closed, sources, constants]))
+        return {access: np.hstack(parts) for access, parts in tables.items()}
+
+    def _fetch(self, rows: Facts) -> dict[str, Ids]:
+        fetched = {}
+        for name, relation in rows.items():
+            wanted = [allowed_by(pattern) for pattern in self.split.cached if pattern.relation == name]
+            found = [self.engine.counter.matching(relation, allowed)[0] for allowed in wanted]
+            pieces = dict.fromkeys(piece for matching in found for piece in matching.pieces)
+            if any(all(ids is None for ids in allowed) for allowed in wanted):
+                # Later strata are likely to read a small relation again.
+                for piece in pieces:
+                    if piece.ids is None:
+                        piece.ids = relation.only([piece]).collect()
+            held = [piece.ids for piece in pieces if piece.ids is not None]
+            parts = [ids[:, np.any([mask(ids, allowed) for allowed in wanted], axis=0)] for ids in held]
+            if remote := [piece for piece in pieces if piece.ids is None]:
+                present = (allowed for allowed, matching in zip(wanted, found, strict=True) if matching.pieces)
+                parts.append(relation.only(remote).collect(" OR ".join(map(sql_condition, present))))
+            if parts:
+                fetched[name] = np.hstack(parts)
+        return fetched

@@ -1,0 +1,79 @@
+"""A clause as a DataFrame. Only ids and names of our own go into the SQL."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from sorites.pipelines.backends.spark.engine.cardinalities import Allowed, allowed_by, sql_condition
+from sorites.pipelines.backends.spark.engine.relation import Relation
+from sorites.rules.planning.planner import join_order
+from sorites.rules.program import KIND_TESTS, Atom, Call, Clause, Expression, Variable, variables_in, variables_of
+
+
+@dataclass(frozen=True)
+class Operand:
+    """An atom, the rows to match it with, and at most how many of them do match."""
+
+    atom: Atom
+    rows: Relation
+    size: int
+    allowed: Allowed | None = None
+    broadcast: bool = False
+
+    def frame(self, columns: Mapping[Variable, str]) -> DataFrame:
+        terms = self.atom.terms
+        repeats = [f"c{n} = c{terms.index(t)}" for n, t in enumerate(terms) if terms.index(t) != n]
+        condition = " AND ".join([sql_condition(self.allowed or allowed_by(self.atom)), *repeats])
+        values = [f"c{terms.index(variable)} AS {columns[variable]}" for variable in self.atom.variables]
+        return self.rows.frame(len(terms)).where(condition).selectExpr(*values)
+
+
+def sql(expression: Expression, columns: Mapping[Variable, str]) -> str:
+    if not isinstance(expression, Call):
+        return columns[expression] if isinstance(expression, Variable) else f"{expression}L"
+    function, operands = expression.function, [sql(argument, columns) for argument in expression.arguments]
+    if function in KIND_TESTS:
+        return f"(({operands[0]} & 3) = {KIND_TESTS[function]})"
+    if function == "!":
+        return f"(NOT {operands[0]})"
+    operator = {"&&": " AND ", "||": " OR ", "sameTerm": " = "}[function]
+    return f"({operator.join(operands) or str(function == '&&')})"
+
+
+def conclusions(clause: Clause, body: Sequence[Operand], negated: Sequence[Operand], first: int) -> DataFrame:
+    """The clause's head, in the columns c0, c1, ..., for each match of the operands. The joins start at `first`."""
+    columns = {variable: f"v{n}" for n, variable in enumerate(variables_of(operand.atom for operand in body))}
+    order = join_order([operand.atom for operand in body], [operand.size for operand in body], first)
+    frame, bound = body[first].frame(columns), set(body[first].atom.variables)
+    for step, position in enumerate(order[1:], 1):
+        operand = body[position]
+        shared = [columns[variable] for variable in operand.atom.variables if variable in bound]
+        later = variables_of((clause.head, *clause.negated, *(body[n].atom for n in order[step + 1 :])))
+        adds = {*later, *variables_in(*clause.filters)}.intersection(operand.atom.variables) - bound
+        right = operand.frame(columns)
+        if step == 1 and body[first].broadcast and body[first].size < operand.size:
+            frame = _join(right, F.broadcast(frame), shared, "inner")
+        else:
+            if not operand.broadcast:
+                right = operand.rows.storage.work.shuffles.for_join(right, shared, operand.size + body[first].size)
+            frame = _join(frame, _hinted(right, operand), shared, "inner" if adds else "left_semi")
+        bound.update(operand.atom.variables)
+    # Spark moves each filter down to where its columns first meet.
+    for test in clause.filters:
+        frame = frame.where(sql(test, columns))
+    for operand in negated:
+        shared = [columns[variable] for variable in operand.atom.variables]
+        frame = _join(frame, _hinted(operand.frame(columns), operand), shared, "left_anti")
+    return frame.selectExpr(*(f"{sql(term, columns)} AS c{n}" for n, term in enumerate(clause.head.terms)))
+
+
+def _hinted(frame: DataFrame, operand: Operand) -> DataFrame:
+    return F.broadcast(frame) if operand.broadcast else frame
+
+
+def _join(left: DataFrame, right: DataFrame, shared: list[str], how: str) -> DataFrame:
+    return left.join(right, shared or F.lit(True), how)

@@ -1,0 +1,211 @@
+"""What a run on Spark has finished, kept in its work folder so that a killed run can go on. See docs/scheduling.md."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import re
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import asdict, replace
+from typing import Any
+from urllib.parse import unquote
+
+import numpy as np
+import pyarrow.parquet as pq
+
+from sorites.dictionary.store.lease import CLAIM, Claim
+from sorites.dictionary.store.manifest import MANIFEST
+from sorites.errors import InputError
+from sorites.formats.io.destination import explained, is_device
+from sorites.formats.io.files import STANDARD_STREAM
+from sorites.formats.io.options import ReadNotes
+from sorites.formats.io.rejects import Reject
+from sorites.pipelines.backends.spark.engine.base import Facts, SparkEngine
+from sorites.pipelines.backends.spark.engine.relation import File, Piece, Relation, Unfinished, names
+from sorites.pipelines.backends.spark.io.inputs import list_inputs, place_of
+from sorites.pipelines.backends.spark.platform.files import Place
+from sorites.pipelines.backends.spark.platform.folder import folder_at
+from sorites.pipelines.backends.spark.platform.work import read_locally
+from sorites.pipelines.core.evaluation import Position
+from sorites.pipelines.core.monitor import Monitor
+
+_ENTRY = re.compile(r"journal-([0-9]+)\.json")
+# Steps that the driver takes alone can be over in milliseconds. Noting them may take this share of the time.
+_SHARE_OF_TIME = 0.1
+
+
+class Journal:
+    """Each entry is a new file, and the last one that is whole counts. So no file is renamed or written over.
+
+    `output` names the run: its work folder is found by that.
+    """
+
+    def __init__(self, engine: SparkEngine, monitor: Monitor, messages: list[str], output: str) -> None:
+        self._engine = engine
+        self._monitor = monitor
+        self._messages = messages
+        self._output = output
+        self._work = engine.data.work
+        self._work.name_after(place_of(engine.data.spark, output).uri)
+        self._folder = folder_at(self._work.folder, str(self._work.folder))
+        self._identity: dict[str, str] = {}
+        self._given: Facts = {}
+        self.extra: dict[str, Any] = {}
+        self._position: Position[Relation] | None = None
+        self._number = 0
+        self._started = False
+        self._due = 0.0
+        # Files stay for as long as a piece or this list holds them.
+        self._held: list[File] = []
+        self._terms: dict[int, tuple[object, list[str]]] = {}
+        # Until this run has started in earnest, what is there is another's.
+        self._work.keeps_files = bool(self._folder.entries())
+        with explained(self._folder.name):
+            self._claim = Claim(self._folder, output)
+
+    def start(self, inputs: Sequence[str], identity: Mapping[str, object], resume: bool) -> dict[str, Relation] | None:
+        """With `resume`, what an earlier run had read, if there was one. `identity` has what else must be the same."""
+        parts = {"inputs": sorted(self._stamps(inputs)), **identity}
+        self._identity = {name: hashlib.sha256(repr(part).encode()).hexdigest() for name, part in parts.items()}
+        with explained(self._folder.name):
+            entry = self._last_entry() if resume else None
+            if entry is None:
+                # The entries go first, so that none outlives its files.
+                for name in sorted(self._folder.entries(), key=lambda name: not _ENTRY.fullmatch(name)):
+                    if not CLAIM.fullmatch(name):
+                        self._folder.remove(name)
+                self._started, self._work.keeps_files = True, False
+                return None
+            for name, digest in self._identity.items():
+                if entry["identity"].get(name) != digest:
+                    cause = f"cannot resume: the {name} have changed since the run that was stopped."
+                    raise InputError(f"{cause} Leave out --resume to start again.", self._output)
+            self._restore(entry)
+        self._started = True
+        return dict(self._given)
+
+    def position(self) -> Position[Relation] | None:
+        """How far the earlier run's reasoning got."""
+        position, self._position = self._position, None
+        return position
+
+    def note_read(self, given: Facts) -> None:
+        self._given = given
+        self._write(None, None)
+
+    def note(self, position: Position[Relation], unfinished: Unfinished | None, always: bool) -> None:
+        if always or time.perf_counter() >= self._due:
+            self._write(position, unfinished)
+
+    def close(self, keep: bool) -> str | None:
+        """With `keep`, the work folder stays if it has anything to go on from. Then it gives the folder's name."""
+        self._claim.release()
+        if self._started:
+            self._work.keeps_files &= keep
+        return self._folder.name if self._started and self._work.keeps_files else None
+
+    def _write(self, position: Position[Relation] | None, unfinished: Unfinished | None) -> None:
+        numbers: dict[Piece, int] = {}
+
+        def listed(facts: Facts) -> dict[str, list[int]]:
+            return {name: [numbers.setdefault(p, len(numbers)) for p in rows.pieces] for name, rows in facts.items()}
+
+        started, data = time.perf_counter(), self._engine.data
+        entry: dict[str, Any] = {
+            "identity": self._identity,
+            "extra": self.extra,
+            "notes": asdict(data.notes),
+            "messages": self._messages,
+            "rounds": self._monitor.rounds,
+            "details": self._engine.details,
+            "dictionary": data.dictionary.state(self._files_of_terms),
+            "given": listed(self._given),
+            "position": position and vars(replace(position, facts={n: listed(f) for n, f in position.facts.items()})),  # type: ignore[misc]
+            "unfinished": unfinished and [list(map(self._name_of, unfinished.files)), *unfinished[1:]],
+        }
+        entry["pieces"] = [[self._name_of(p.file), p.count, p.arity, p.condition, p.ids is not None] for p in numbers]
+        with explained(self._folder.name):
+            self._claim.check()
+            self._folder.write(f"journal-{self._number + 1}.json", json.dumps(entry).encode())
+            self._folder.remove(f"journal-{self._number}.json")
+        self._number += 1
+        self._held = [*(piece.file for piece in numbers), *(unfinished.files if unfinished else ())]
+        self._work.keeps_files = True
+        self._due = started + (time.perf_counter() - started) / _SHARE_OF_TIME
+
+    def _name_of(self, file: File) -> str:
+        return file.place.path.removeprefix(f"{self._work.folder.path}/")
+
+    def _last_entry(self) -> dict[str, Any] | None:
+        numbers = [int(found[1]) for name in self._folder.entries() if (found := _ENTRY.fullmatch(name))]
+        for self._number in sorted(numbers, reverse=True):
+            with suppress(ValueError):
+                entry: dict[str, Any] = json.loads(self._folder.read(f"journal-{self._number}.json") or b"")
+                return entry
+        return None
+
+    def _restore(self, entry: dict[str, Any]) -> None:
+        engine, data = self._engine, self._engine.data
+        files: dict[str, File] = {}
+
+        def file_at(name: str) -> File:
+            if name not in files:
+                if self._folder.status(name) is None:
+                    cause = f"cannot resume: the work file {name} is missing. Leave out --resume to start again."
+                    raise InputError(cause, self._folder.name)
+                files[name] = engine.storage.file_at(self._work.folder / name)
+            return files[name]
+
+        def piece(name: str, count: int, arity: int, condition: str, held: bool) -> Piece:
+            file = file_at(name)
+            ids = _columns_of(file.place, arity) if held and name.endswith(".parquet") and condition == "true" else None
+            return Piece(count, arity, lambda: file, condition, ids)
+
+        def relations(listed: Mapping[str, list[int]]) -> dict[str, Relation]:
+            return {name: engine.empty.only(pieces[n] for n in numbers) for name, numbers in listed.items()}
+
+        pieces = [piece(*fields) for fields in entry["pieces"]]
+        self.extra, self._given = entry["extra"], relations(entry["given"])
+        data.notes = ReadNotes(**entry["notes"] | {"examples": [Reject(*row) for row in entry["notes"]["examples"]]})
+        data.dictionary.restore(entry["dictionary"], self._terms_in)
+        engine.details |= entry["details"]
+        self._messages += entry["messages"]
+        self._monitor.rounds += entry["rounds"]
+        if saved := entry["position"]:
+            self._position = Position(**saved | {"facts": {n: relations(f) for n, f in saved["facts"].items()}})
+        if self._position and entry["unfinished"]:
+            listed, counts, arities = entry["unfinished"]
+            found = engine.recover(Unfinished(list(map(file_at, listed)), counts, arities))
+            self._position.facts["fresh"] = engine.union(self._position.facts["fresh"], found)
+        self._held = list(files.values())
+
+    def _files_of_terms(self, part: Any) -> list[str]:
+        if id(part) not in self._terms:
+            self._terms[id(part)] = part, list(map(unquote, part.inputFiles()))
+        return self._terms[id(part)][1]
+
+    def _terms_in(self, uris: list[str]) -> Any:
+        return self._work.read_all([place_of(self._work.spark, uri) for uri in uris], "id long, term string")
+
+    def _stamps(self, inputs: Sequence[str]) -> Iterator[tuple[str, int, float]]:
+        for listed in list_inputs(self._work.spark, inputs):
+            place = listed.entry.place
+            if listed.entry.is_folder:
+                # A store: the names of its files are in its manifest, and are never used twice.
+                place /= MANIFEST
+            if found := place.system.find(place):
+                yield place.uri, found.size, found.modified
+
+
+def can_be_read_again(inputs: Sequence[str]) -> bool:
+    """Not so standard input and pipes."""
+    return not any(
+        path == STANDARD_STREAM or is_device(path) or path.startswith(("/dev/", "/proc/")) for path in inputs
+    )
+
+
+def _columns_of(place: Place, arity: int) -> Any:
+    with read_locally(place) as local, open(local, "rb") as stream:
+        return np.array([column.to_numpy() for column in pq.ParquetFile(stream).read(names(arity)).columns], np.int64)

@@ -1,0 +1,270 @@
+"""A set of rows on Spark, as pieces that have no row in common. Each lies in a work file, on the driver, or both."""
+
+from __future__ import annotations
+
+import weakref
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from sorites.pipelines.backends.spark.platform.files import Place
+from sorites.pipelines.backends.spark.platform.work import WorkFolder, work_writer_for
+
+Ids = NDArray[np.int64]
+
+# More pieces than this are merged, so that a late round opens no more files than an early one.
+_MOST_PIECES = 8
+# Sets up to this size are broadcast when they meet a larger one.
+SMALL = 100_000
+# Sets up to this size come to the driver when they are made, where counting and comparing them takes no job.
+_TINY = 10_000
+
+
+def names(arity: int) -> list[str]:
+    return [f"c{position}" for position in range(arity)]
+
+
+def union(frames: Iterable[DataFrame]) -> DataFrame:
+    return reduce(lambda left, right: left.unionAll(right), frames)
+
+
+def _collect(frame: DataFrame) -> Ids:
+    if hasattr(type(frame), "toArrow"):
+        return np.array([column.to_numpy() for column in frame.toArrow().columns], np.int64)
+    return np.array(frame.collect(), np.int64).reshape(-1, len(frame.columns)).T
+
+
+class File:
+    """Parquet in the work folder. It is forgotten with the last piece that lies in it."""
+
+    def __init__(self, place: Place, unused: list[Place]) -> None:
+        self.place = place
+        self.frames: dict[tuple[str, ...], DataFrame] = {}
+        weakref.finalize(self, unused.append, place)
+
+
+class Unfinished(NamedTuple):
+    """Facts that a strategy has found but still keeps in files of its own kind, with their numbers and arities."""
+
+    files: Sequence[File]
+    counts: Mapping[str, int]
+    arities: Mapping[str, int]
+
+
+class Storage:
+    def __init__(self, work: WorkFolder, broadcast_limit: int = 0) -> None:
+        self.tiny = min(_TINY, broadcast_limit)
+        self.work = work
+        self.spark = work.spark
+        self.empty = Relation(self, ())
+        self.pinned: set[Piece] = set()
+        self._unused: list[Place] = []
+        self._tags: dict[str, int] = {}
+
+    def tag(self, relation: str) -> int:
+        """What marks a relation's rows in a file that holds several."""
+        return self._tags.setdefault(relation, len(self._tags))
+
+    def sweep(self) -> None:
+        """Delete the forgotten files. A DataFrame does not hold its files, so none may be waiting to run."""
+        while self._unused:
+            place = self._unused.pop()
+            place.system.remove(place)
+
+    def new_file(self) -> File:
+        return self.file_at(self.work.new_place())
+
+    def file_at(self, place: Place) -> File:
+        return File(place, self._unused)
+
+    def write(self, frame: DataFrame) -> File:
+        file = self.new_file()
+        work_writer_for(frame, file.place).parquet(file.place.uri)
+        return file
+
+    def upload(self, ids: Ids) -> File:
+        with self.work.new_file(".parquet") as (local, place):
+            pq.write_table(pa.table(list(ids), names(len(ids))), local, row_group_size=2**18)
+        return File(place, self._unused)
+
+    def read(self, files: Iterable[File], columns: Sequence[str]) -> DataFrame:
+        schema = ", ".join(f"{name} long" for name in columns)
+        files = list(files)
+        key = schema, *(file.place.pattern for file in files)
+        # Opening costs the driver more than a small query does.
+        if key not in files[-1].frames:
+            files[-1].frames[key] = self.spark.read.options(**files[0].place.options).schema(schema).parquet(*key[1:])
+        return files[-1].frames[key]
+
+    def if_tiny(self, frame: DataFrame) -> Ids | None:
+        """The columns of a frame that reads a file, unless it has too many rows."""
+        ids = _collect(frame.coalesce(1).limit(self.tiny + 1)) if self.tiny else None
+        return ids if ids is not None and ids.shape[1] <= self.tiny else None
+
+    def keep(self, frame: DataFrame, count: int | None = None) -> Relation:
+        """Compute a frame of distinct rows, whose columns may have any names."""
+        arity = len(frame.columns)
+        return self.rows_in(self.write(frame.toDF(*names(arity))), arity, count)
+
+    def rows_in(self, file: File, arity: int, count: int | None = None) -> Relation:
+        stored = self.read([file], names(arity))
+        ids = self.if_tiny(stored) if count is None else None
+        if count is None:
+            count = stored.count() if ids is None else ids.shape[1]
+        return Relation(self, (Piece(count, arity, lambda: file, ids=ids),) if count else ())
+
+    def adopt(self, frame: DataFrame, count: int) -> Relation:
+        """Distinct rows that lie outside the work folder. They are read where they are."""
+        piece = Piece(count, len(frame.columns), lambda: self.write(frame), outside=frame)
+        return Relation(self, (piece,) if count else ())
+
+    def hold(self, ids: Ids) -> Relation:
+        """Distinct rows that are on the driver, as an array of columns. They go to a file when Spark needs them."""
+        arity, count = ids.shape
+        return Relation(self, (Piece(count, arity, lambda: self.upload(ids), ids=ids),) if count else ())
+
+
+@dataclass(eq=False)
+class Piece:
+    """The rows of a file that meet an SQL condition. Files of a round also have the columns `tag` and `closed`."""
+
+    count: int
+    arity: int
+    store: Callable[[], File]
+    condition: str = "true"
+    ids: Ids | None = None
+    census: Census | None = None
+    outside: DataFrame | None = None
+
+    @cached_property
+    def file(self) -> File:
+        return self.store()
+
+    def narrowed(self, condition: str, count: int) -> Piece:
+        return Piece(
+            count, self.arity, lambda: self.file, f"({self.condition}) AND ({condition})", outside=self.outside
+        )
+
+
+@dataclass(frozen=True)
+class Census:
+    """How many rows have each combination of some ids, with None for any other id."""
+
+    ids: frozenset[int]
+    counts: Counter[tuple[int | None, ...]] = field(default_factory=Counter)
+
+    def count(self, allowed: Sequence[Collection[int] | None]) -> int:
+        wanted = [(position, ids) for position, ids in enumerate(allowed) if ids is not None]
+        return sum(count for key, count in self.counts.items() if all(key[n] in ids for n, ids in wanted))
+
+
+@dataclass(frozen=True, eq=False)
+class Relation:
+    storage: Storage
+    pieces: tuple[Piece, ...]
+
+    def __len__(self) -> int:
+        return sum(piece.count for piece in self.pieces)
+
+    @property
+    def arity(self) -> int:
+        return self.pieces[0].arity
+
+    @property
+    def held(self) -> Ids | None:
+        """The columns, if all of the rows are on the driver."""
+        parts = [piece.ids for piece in self.pieces if piece.ids is not None]
+        return np.concatenate(parts, axis=1) if parts and len(parts) == len(self.pieces) else None
+
+    def frame(self, arity: int | None = None) -> DataFrame:
+        columns = names(arity or self.arity)
+        if not self.pieces:
+            return self.storage.spark.range(0).selectExpr(*(f"id AS {name}" for name in columns))
+        files = defaultdict(list)
+        for piece in self.pieces:
+            if piece.outside is None:
+                files[piece.condition].append(piece.file)
+        outside = (piece.outside.where(piece.condition) for piece in self.pieces if piece.outside is not None)
+        inside = (
+            self.storage.read(group, columns)
+            if condition == "true"
+            else self.storage.read(group, [*columns, "tag", "closed"]).where(condition).select(*columns)
+            for condition, group in files.items()
+        )
+        return union([*outside, *inside])
+
+    def collect(self, condition: str = "true") -> Ids:
+        """The columns of the rows that meet a condition, which must be few."""
+        if condition == "true" and (held := self.held) is not None:
+            return held
+        return _collect(self.frame().where(condition))
+
+    def only(self, pieces: Iterable[Piece]) -> Relation:
+        return replace(self, pieces=tuple(pieces))
+
+    def plus(self, other: Relation) -> Relation:
+        return self.only(self.pieces + other.pieces).compacted()
+
+    def beside(self, other: Relation) -> Relation:
+        return self.only(self.pieces + other.pieces)
+
+    def compacted(self) -> Relation:
+        if len(self.pieces) <= _MOST_PIECES:
+            return self
+        pieces = sorted(self.pieces, key=lambda piece: -piece.count)
+        tail = [pieces.pop(), pieces.pop()]
+        while pieces and pieces[-1].count < max(SMALL, 4 * sum(piece.count for piece in tail)):
+            tail.append(pieces.pop())
+        return self.only((*pieces, *self.only(tail)._merged()))
+
+    def minus(self, other: Relation) -> Relation:
+        ours = self.only(piece for piece in self.pieces if piece not in other.pieces)
+        theirs = other.only(piece for piece in other.pieces if piece not in self.pieces)
+        if not ours.pieces or not theirs.pieces:
+            return ours
+        if (kept := ours.held) is not None and (removed := theirs.held) is not None:
+            rows, others = (pl.DataFrame(dict(zip(names(len(ids)), ids, strict=True))) for ids in (kept, removed))
+            return self.storage.hold(rows.join(others, rows.columns, how="anti").to_numpy().T)
+        columns, left, right = names(self.arity), ours.frame(), theirs.frame()
+        fewer, more = sorted((len(ours), len(theirs)))
+        if fewer > SMALL and (fewer > 5 * SMALL or more < 10 * fewer):
+            right = self.storage.work.shuffles.for_join(right, columns, fewer + more)
+        elif len(theirs) > max(len(ours), SMALL):
+            right = F.broadcast(right.join(F.broadcast(left), columns, "left_semi"))
+        else:
+            right = F.broadcast(right)
+        rest = self.storage.keep(left.join(right, columns, "left_anti"))
+        # Pieces that two sets share take no join to compare.
+        return ours if len(rest) == len(ours) and rest.held is None else rest
+
+    def where(self, condition: str) -> Relation:
+        """The rows that meet an SQL condition. Nothing is written."""
+        if not self.pieces:
+            return self
+        parts = (self.only([piece]).frame().where(condition) for piece in self.pieces)
+        numbered = union(part.selectExpr(f"{number} AS piece") for number, part in enumerate(parts))
+        counts = dict(map(tuple, numbered.groupBy("piece").count().collect()))
+        return self.only(
+            piece if counts[number] == piece.count else piece.narrowed(condition, counts[number])
+            for number, piece in enumerate(self.pieces)
+            if number in counts
+        )
+
+    def _merged(self) -> tuple[Piece, ...]:
+        if (held := self.held) is not None:
+            return self.storage.hold(held).pieces
+        (merged,) = self.storage.keep(self.frame().coalesce(len(self) // 2_000_000 + 1), len(self)).pieces
+        censuses = [piece.census for piece in self.pieces if piece.census]
+        if len(censuses) == len(self.pieces) and len({census.ids for census in censuses}) == 1:
+            merged.census = Census(censuses[0].ids, sum((census.counts for census in censuses), Counter()))
+        return (merged,)

@@ -1,0 +1,56 @@
+"""Telling the user what the executors found while they read."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing, nullcontext
+
+from pyspark.sql import DataFrame, SparkSession
+
+from sorites.errors import InputError, OutputError
+from sorites.formats.io.destination import explained
+from sorites.formats.io.options import ReadNotes, ReadOptions
+from sorites.formats.io.rejects import REJECTS_HEADER, RejectsFile, skipped_message
+from sorites.pipelines.backends.spark.io.destination import check_apart
+from sorites.pipelines.backends.spark.io.inputs import place_of
+from sorites.pipelines.backends.spark.io.rows import Part, reject_from_text
+from sorites.pipelines.backends.spark.platform.failures import error_from_text
+from sorites.pipelines.backends.spark.platform.files import Place
+from sorites.pipelines.backends.spark.platform.work import written_locally
+
+
+def clear_rejects(spark: SparkSession, options: ReadOptions, inputs: Sequence[str]) -> Place | None:
+    """The place for the rejects, if one is named, without those of an earlier run."""
+    if options.on_error != "skip" or options.rejects is None:
+        return None
+    with explained(options.rejects):
+        place = place_of(spark, options.rejects)
+        check_apart(spark, place, inputs, "rejects file")
+        if place.is_local:
+            RejectsFile(place.path).remove_earlier()
+        elif place.system.find(place):
+            with place.system.open(place) as earlier:
+                if earlier.read(len(REJECTS_HEADER)) not in (REJECTS_HEADER.encode(), b""):
+                    raise OutputError("This is not a rejects file. Name another with --rejects.", options.rejects)
+            place.system.remove(place)
+    return place
+
+
+def report_remarks(parts: Mapping[Part, DataFrame], rejects: Place | None, notes: ReadNotes) -> None:
+    """Raise the error that comes first in the inputs. If there is none, keep the notes and write the rejects."""
+    if Part.ERROR in parts:
+        raise error_from_text(parts[Part.ERROR].sort("input", "line").take(1)[0].payload)
+    if Part.SUSPECT in parts and Part.REJECT not in parts:
+        raise InputError("An input has lines or rows that cannot be read, and changed before they could be located.")
+    if Part.NOTE in parts:
+        for _, _, message in sorted(parts[Part.NOTE].collect()):
+            notes.say(message)
+    if Part.REJECT in parts:
+        before = notes.rejected
+        with (
+            explained(str(rejects)),
+            written_locally(rejects) if rejects else nullcontext() as path,
+            closing(RejectsFile(path)) as file,
+        ):
+            for row in parts[Part.REJECT].sort("input", "line").toLocalIterator():
+                file.add(line := reject_from_text(row.payload))
+                notes.reject(line)
+        notes.say(skipped_message(notes.rejected - before, str(rejects or file.path)))

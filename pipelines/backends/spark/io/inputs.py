@@ -1,0 +1,200 @@
+"""Which files the inputs stand for, and how the executors will get at each."""
+
+from __future__ import annotations
+
+import fnmatch
+import glob
+import os
+import re
+import shutil
+import sys
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from sorites.dictionary.store.manifest import names_a_store
+from sorites.dictionary.store.tables import is_store
+from sorites.errors import InputError
+from sorites.formats.io.detection import HEAD_BYTES, compression_of, is_hidden, sniff_syntax, split_suffixes
+from sorites.formats.io.files import STANDARD_STREAM, document_of, list_files, local_path
+from sorites.formats.io.options import ReadOptions
+from sorites.formats.io.output import RESULT_MARKER
+from sorites.formats.io.text import encoding_of
+from sorites.pipelines.backends.spark.platform.files import Entry, Place, cause_of, local_place, locate
+from sorites.pipelines.backends.spark.platform.work import WorkFolder
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+# Spark passes over hidden files even when they are named, and Hadoop cannot make a checksum file's name with a colon.
+_UNSEEN_BY_SPARK = re.compile(r"/[._][^/]*\Z|\._COPYING_\Z|:")
+# Hadoop unpacks these too, whatever they hold.
+_CODEC_SUFFIXES = (".deflate", ".lz4", ".lzo", ".snappy")
+UTF8_MARK = b"\xef\xbb\xbf"
+
+
+@dataclass(frozen=True)
+class Listed:
+    """`name` is what the user sees. Files of one `document` share their blank nodes."""
+
+    name: str
+    entry: Entry
+    document: str
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """`number` is the file's position among all inputs. `line_syntax` is set if tasks can each read a part of it."""
+
+    number: int
+    name: str
+    scope: str
+    place: Place
+    size: int
+    start: bytes
+    line_syntax: str | None
+
+
+@contextmanager
+def reading(name: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"Cannot read it: {cause_of(error)}.", name) from None
+
+
+def place_of(spark: SparkSession, path: str) -> Place:
+    return local_place(path) if path == STANDARD_STREAM else locate(spark, os.path.expanduser(path))
+
+
+def list_inputs(spark: SparkSession, paths: Sequence[str]) -> list[Listed]:
+    """Each file and store once, in the order that a run in process has too."""
+    local = []
+    remote: dict[str, Listed] = {}
+    for path in paths:
+        with reading(path):
+            place = place_of(spark, path)
+            if place.is_local:
+                local.append(local_path(path))
+            else:
+                remote |= {found.name: found for found in _list_remote(place, path)}
+    listed = []
+    for name in list_files(local, is_store):
+        with reading(name):
+            size = 0 if name == STANDARD_STREAM else os.path.getsize(name)
+            is_folder = name != STANDARD_STREAM and os.path.isdir(name)
+            listed.append(Listed(name, Entry(local_place(name), is_folder, size), document_of(name)))
+    return listed + [remote[name] for name in sorted(remote)]
+
+
+def matching(pattern: Place) -> list[Entry]:
+    """What is at a place, or else what it matches as a glob."""
+    if entry := pattern.system.find(pattern):
+        return [entry]
+    if not glob.has_magic(pattern.path):
+        return []
+    # The folders at the start that exist are names, whatever brackets they have.
+    folder, parts = pattern.parent, [pattern.name]
+    while not (entry := folder.system.find(folder)) and glob.has_magic(folder.path):
+        folder, parts = folder.parent, [folder.name, *parts]
+    return list(_descend(entry, parts)) if entry else []
+
+
+def _descend(entry: Entry, parts: list[str]) -> Iterator[Entry]:
+    if not parts:
+        yield entry
+    elif entry.is_folder:
+        if parts[0] == "**":
+            yield from _descend(entry, parts[1:])
+        for child in entry.place.system.children(entry.place):
+            name = child.place.name
+            if name == parts[0] or (fnmatch.fnmatchcase(name, parts[0]) and not is_hidden(name)):
+                yield from _descend(child, parts if parts[0] == "**" else parts[1:])
+
+
+def _list_remote(place: Place, path: str) -> list[Listed]:
+    roots = matching(place)
+    if not roots:
+        raise InputError("No file matches." if glob.has_magic(path) else "No such file or folder.", path)
+    entries = [entry for root in roots for entry in _files_and_stores(root)]
+    if not entries:
+        raise InputError("There are no files to read here. Names that start with . or _ are passed over.", path)
+    with_parts = {entry.place.parent for entry in entries if entry.place.name.startswith("part-")}
+    results = {folder for folder in with_parts if folder.system.find(folder / RESULT_MARKER)}
+
+    def document(file: Place) -> str:
+        return file.parent.uri if file.name.startswith("part-") and file.parent in results else file.uri
+
+    return [Listed(entry.place.uri, entry, document(entry.place)) for entry in entries]
+
+
+def _files_and_stores(entry: Entry) -> Iterator[Entry]:
+    children = entry.place.system.children(entry.place) if entry.is_folder else []
+    if not entry.is_folder or names_a_store([child.place.name for child in children]):
+        yield entry
+        return
+    for child in children:
+        if not is_hidden(child.place.name):
+            yield from _files_and_stores(child)
+
+
+def inspect_files(files: Sequence[tuple[int, Listed, str]], options: ReadOptions, work: WorkFolder) -> list[InputFile]:
+    """Look at the first bytes of each (number, file, scope)."""
+    entries = [_within_reach(listed, work) for _, listed, _ in files]
+
+    def inspect(file: tuple[int, Listed, str], entry: Entry) -> InputFile:
+        number, listed, scope = file
+        with reading(listed.name), entry.place.system.open(entry.place) as stream:
+            head = stream.read(HEAD_BYTES + len(UTF8_MARK))
+        syntax = _line_syntax(listed.name, head, options) if _spark_reads_as_it_is(entry.place) else None
+        name = "<stdin>" if listed.name == STANDARD_STREAM else listed.name
+        return InputFile(number, name, scope, entry.place, entry.size, head[:8], syntax)
+
+    # Each look at an object store is mostly waiting.
+    with ThreadPoolExecutor(16) as pool:
+        return list(pool.map(inspect, files, entries))
+
+
+def _within_reach(listed: Listed, work: WorkFolder) -> Entry:
+    """The file itself, or a copy in the work folder if the executors could not read it where it is."""
+    place = listed.entry.place
+    if place.is_local:
+        if listed.name != STANDARD_STREAM and os.path.isfile(place.path) and not _names_a_descriptor(place.path):
+            return listed.entry
+    elif "." in place.name and not _UNSEEN_BY_SPARK.search(place.path):
+        return listed.entry
+    with work.new_file(".input") as (local, copy):
+        if place.is_local:
+            with reading(listed.name):
+                opened = nullcontext(sys.stdin.buffer) if listed.name == STANDARD_STREAM else open(place.path, "rb")  # noqa: SIM115
+            with opened as stream, open(local, "wb") as sink:
+                shutil.copyfileobj(stream, sink)
+        else:
+            with reading(listed.name):
+                place.system.download(place, local)
+        size = os.path.getsize(local)
+    return Entry(copy, False, size)
+
+
+def _names_a_descriptor(path: str) -> bool:
+    """Such a name means another file in each process."""
+    return path.startswith(("/dev/fd/", "/dev/stdin", "/proc/self/"))
+
+
+def _spark_reads_as_it_is(place: Place) -> bool:
+    # Unless its locale is UTF-8, a JVM cannot open a local file whose name is not ASCII.
+    opens = place.path.isascii() or not place.is_local
+    return opens and not _UNSEEN_BY_SPARK.search(place.path) and not place.name.lower().endswith(_CODEC_SUFFIXES)
+
+
+def _line_syntax(name: str, head: bytes, options: ReadOptions) -> str | None:
+    """Only UTF-8 text with one statement a line can be cut anywhere."""
+    if compression_of(head) or head.startswith(b"PAR1") or b"\0" in head[:512] or split_suffixes(name)[1]:
+        return None
+    # Spark would hold a line of any length in memory. The streaming reader stops at the limit.
+    if encoding_of(head[:1024], options.encoding) != "utf-8" or (len(head) > HEAD_BYTES and len(head.splitlines()) < 2):
+        return None
+    syntax = options.input_format or split_suffixes(name)[0] or sniff_syntax(head.removeprefix(UTF8_MARK)[:HEAD_BYTES])
+    return syntax if syntax in ("ntriples", "nquads") else None

@@ -1,0 +1,193 @@
+"""Relations in and out on Spark. Executors run the readers and converters that a run in process uses."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from sorites.dictionary.spark import union_of
+from sorites.errors import InputError
+from sorites.formats.io.destination import explained
+from sorites.formats.tabular.cells import as_terms
+from sorites.formats.tabular.plain_values import TYPES, column_type, misfits, to_text, to_typed
+from sorites.formats.tabular.relations import (
+    BATCH_ROWS,
+    RelationReader,
+    column_names,
+    plan_export,
+    write_parquet,
+    write_text,
+)
+from sorites.pipelines.backends.spark.io.data import SparkData
+from sorites.pipelines.backends.spark.io.destination import new_file
+from sorites.pipelines.backends.spark.io.inputs import Listed, list_inputs, reading
+from sorites.pipelines.backends.spark.io.rows import arrow_batches, map_batches
+from sorites.pipelines.backends.spark.platform.failures import errors_sent_to_driver, translated_errors
+from sorites.pipelines.backends.spark.platform.work import read_locally, writer_for
+
+# Up to here, the driver is done before an executor has started Python.
+DRIVER_BYTES = 2**17
+_DRIVER_ROWS = 20_000
+_LARGEST_REMOTE_FILE = 2**31 - 2**20
+_SQL_TYPES = {pl.String: "string", pl.Int64: "long", pl.Float64: "double", pl.Boolean: "boolean", pl.Date: "date"}
+
+
+@translated_errors()
+def load(data: SparkData, source: Any, reader: RelationReader) -> DataFrame:
+    if isinstance(source, str):
+        files = list_inputs(data.spark, [source])
+        data.notes.files += [file.name for file in files]
+        if sum(file.entry.size for file in files) > DRIVER_BYTES:
+            return data.encode(_read_by_executors(data, files, reader))
+        frames = [frame for file in files for frame in _read_here(file, reader, data.notes.say)]
+    elif type(source).__module__.startswith("pyspark."):
+        reader.check_width(source.columns, "<DataFrame>")
+        frame = source.toDF(*column_names(reader.arity))
+        return data.encode(_terms(frame, reader, lambda batch: [reader.read_frame(batch, "<DataFrame>", None)]))
+    else:
+        frames = list(reader.read_object(source))
+    empty = pl.DataFrame(schema=dict.fromkeys(column_names(reader.arity), pl.String))
+    terms = pl.concat([empty, *map(_all_terms, frames)])
+    return data.encode(terms if len(terms) <= _DRIVER_ROWS else data.work.upload(terms.to_arrow()))
+
+
+def _read_here(file: Listed, reader: RelationReader, say: Callable[[str], None]) -> Iterator[pl.DataFrame]:
+    with reading(file.name), read_locally(file.entry.place) as local:
+        yield from reader.read_path("-" if file.name == "-" else local, file.name, say)
+
+
+def _read_by_executors(data: SparkData, files: Sequence[Listed], reader: RelationReader) -> DataFrame:
+    """A file is one task, because a quoted cell may hold line ends, and an error must know its line."""
+
+    def messages(file: Listed) -> list[str]:
+        with reading(file.name), file.entry.place.system.open(file.entry.place) as stream:
+            return reader.messages(stream, file.name)
+
+    with ThreadPoolExecutor(16) as pool:
+        for message in (message for found in pool.map(messages, files) for message in found):
+            data.notes.say(message)
+    local = [(file.entry.place.path, file.name) for file in files if file.entry.place.is_local]
+    remote = [file for file in files if not file.entry.place.is_local and file.entry.size]
+
+    def opened(tasks: pl.DataFrame) -> Iterator[pl.DataFrame]:
+        for task in tasks["id"]:
+            path, name = local[task]
+            yield from reader.read_path(path, name, lambda _: None)
+
+    def relayed(contents: pl.DataFrame) -> Iterator[pl.DataFrame]:
+        for name, content in contents.iter_rows():
+            yield from reader.read_file(io.BytesIO(content), name, lambda _: None)
+
+    parts = [_terms(data.spark.range(0, len(local), 1, len(local)), reader, opened)] if local else []
+    if remote:
+        # Only the JVM has the session's file systems, and it hands a file over in one piece.
+        for file in (file for file in remote if file.entry.size > _LARGEST_REMOTE_FILE):
+            raise InputError("A file of facts on a cluster's storage is at most 2 GB. Split it into parts.", file.name)
+        places = [file.entry.place for file in remote]
+        contents = data.spark.read.options(**places[0].options).load([place.pattern for place in places], "binaryFile")
+        parts.append(_terms(contents.select("path", "content"), reader, relayed))
+    return union_of(parts)
+
+
+def _terms(
+    frame: DataFrame, reader: RelationReader, read: Callable[[pl.DataFrame], Iterable[pl.DataFrame]]
+) -> DataFrame:
+    return _mapped(frame, lambda batch: map(_all_terms, read(batch)), [pl.String()] * reader.arity)
+
+
+def _all_terms(frame: pl.DataFrame) -> pl.DataFrame:
+    return pl.DataFrame([as_terms(column).alias(column.name) for column in frame])
+
+
+@translated_errors()
+def export(data: SparkData, table: DataFrame, arity: int, path: str, check_again: Callable[[], None]) -> None:
+    plan = plan_export(path)
+    cells, types = _as_text(data, table, arity) if plan.separator else _typed(data, table, arity)
+    with explained(path), new_file(data.spark, path, check_again) as stream:
+        if plan.separator:
+            write_text(stream, _streamed(data, cells, types), plan)
+        else:
+            write_parquet(stream, _streamed(data, cells, types), types)
+
+
+@translated_errors()
+def to_polars(data: SparkData, table: DataFrame, arity: int) -> pl.DataFrame:
+    cells, types = _typed(data, table, arity)
+    empty = pl.DataFrame(schema=dict(zip(column_names(arity), types, strict=True)))
+    return pl.concat([empty, *_streamed(data, cells, types)])
+
+
+@translated_errors()
+def to_spark(data: SparkData, table: DataFrame, arity: int) -> DataFrame:
+    return _typed(data, table, arity)[0]
+
+
+def from_polars(values: pl.DataFrame, spark: SparkSession) -> DataFrame:
+    takes_arrow = not spark.version.startswith("3.") and not values.is_empty()
+    rows = pa.Table.from_batches(list(arrow_batches(values))) if takes_arrow else values.rows()
+    return spark.createDataFrame(rows, _schema(values.dtypes))
+
+
+def _as_text(data: SparkData, table: DataFrame, arity: int) -> tuple[DataFrame, list[pl.DataType]]:
+    types: list[pl.DataType] = [pl.String()] * arity
+    terms = data.decode(table, column_names(arity))
+    return _mapped(terms, lambda batch: [pl.DataFrame([to_text(column) for column in batch])], types), types
+
+
+def _typed(data: SparkData, table: DataFrame, arity: int) -> tuple[DataFrame, list[pl.DataType]]:
+    """One pass finds the types that cannot hold a column, as the bits of a number, and a second converts."""
+    terms = data.work.keep(data.decode(table, column_names(arity)))
+
+    def unfit(batch: pl.DataFrame) -> list[pl.DataFrame]:
+        return [pl.DataFrame({column.name: [sum(1 << at for at in misfits(column))] for column in batch})]
+
+    masks = _mapped(terms, unfit, [pl.Int64()] * arity).agg(*map(F.bit_or, terms.columns)).collect()[0]
+    types = [
+        pl.String() if mask is None else column_type([at for at in range(len(TYPES)) if mask >> at & 1])
+        for mask in masks
+    ]
+    return _mapped(terms, lambda batch: [pl.DataFrame(list(map(to_typed, batch, types)))], types), types
+
+
+def _streamed(data: SparkData, cells: DataFrame, types: Sequence[pl.DataType]) -> Iterator[pl.DataFrame]:
+    """The executors write parts, and the driver holds one batch of them at a time."""
+    folder = data.work.new_place()
+    writer_for(cells, folder).parquet(folder.uri)
+    for part in folder.walk():
+        with read_locally(part.place) as local, open(local, "rb") as stream:
+            # Spark may write its older kind of timestamp, which would overflow as nanoseconds.
+            for batch in pq.ParquetFile(stream, coerce_int96_timestamp_unit="us").iter_batches(BATCH_ROWS):
+                yield pl.DataFrame([column.cast(kind) for column, kind in zip(pl.DataFrame(batch), types, strict=True)])
+    folder.system.remove(folder)
+
+
+def _mapped(
+    frame: DataFrame, function: Callable[[pl.DataFrame], Iterable[pl.DataFrame]], types: Sequence[pl.DataType]
+) -> DataFrame:
+    def mapped(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        with errors_sent_to_driver():
+            for batch in filter(len, batches):
+                for result in function(pl.DataFrame(batch)):
+                    result.columns = column_names(len(types))
+                    yield from arrow_batches(result)
+
+    return map_batches(frame, mapped, _schema(types))
+
+
+def _schema(types: Sequence[pl.DataType]) -> str:
+    def sql(kind: pl.DataType) -> str:
+        if isinstance(kind, pl.Decimal):
+            return f"decimal({kind.precision}, {kind.scale})"
+        if isinstance(kind, pl.Datetime):
+            return "timestamp" if kind.time_zone else "timestamp_ntz"
+        return next(name for known, name in _SQL_TYPES.items() if kind == known)
+
+    return ", ".join(f"{name} {sql(kind)}" for name, kind in zip(column_names(len(types)), types, strict=True))

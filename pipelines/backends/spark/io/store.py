@@ -1,0 +1,169 @@
+"""Reading and writing a store's tables on Spark."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from sorites.dictionary.spark import SMALL_BYTES, SparkDictionary, union_of
+from sorites.dictionary.store import manifest
+from sorites.dictionary.store.folder import Folder, flush
+from sorites.dictionary.store.manifest import TABLE_COLUMNS, DataFile, damaged, read_manifest
+from sorites.dictionary.store.transaction import Part, Transaction, Written
+from sorites.formats.rdf.terms import COLUMNS
+from sorites.pipelines.backends.spark.io.lines import scoped
+from sorites.pipelines.backends.spark.platform.failures import is_from_spark
+from sorites.pipelines.backends.spark.platform.files import Place
+from sorites.pipelines.backends.spark.platform.folder import folder_at, place_of_folder
+from sorites.pipelines.backends.spark.platform.work import WorkFolder, writer_for
+
+_SIGNS_OF_DAMAGE = ("FAILED_READ_FILE", "CANNOT_READ_FILE_FOOTER", "Parquet", "parquet.io.")
+# Up to this many rows go into one file, so that many small updates do not leave thousands.
+_FEW_ROWS = 500_000
+
+
+class OpenStore(NamedTuple):
+    """`hashed` says that every id is its term's hash, so that a run can use the ids as they are."""
+
+    terms: DataFrame
+    triples: DataFrame
+    small: bool
+    hashed: bool
+
+    def as_text(self, scope: str) -> DataFrame:
+        triples = self.triples
+        terms = self.terms.withColumn("term", scoped(F.col("term"), F.lit(scope)))
+        for name in COLUMNS:
+            triples = triples.join(terms, F.col(name) == F.col("id")).drop(name, "id").withColumnRenamed("term", name)
+        return triples.select(*COLUMNS)
+
+
+def open_store(work: WorkFolder, place: Place, name: str, dictionary: SparkDictionary) -> OpenStore:
+    """Check the whole store first: a join would drop, without a word, the triples of a term that is lost."""
+    folder = folder_at(place, name)
+    tables = read_manifest(folder).tables
+    files = [file for listed in tables.values() for file in listed]
+    manifest.check_sizes(folder, files)
+    terms, triples = (_read(work.spark, place, tables[table], columns) for table, columns in TABLE_COLUMNS.items())
+    small = sum(file.bytes for file in files) <= SMALL_BYTES
+    with _damage_explained(name, files):
+        census = _census(terms, triples, dictionary, small)
+    for table, listed in tables.items():
+        manifest.check_rows(name, f"the table of {table}", sum(file.rows for file in listed), census[table])
+    if census["repeated"]:
+        raise damaged(name, manifest.REPEATED_TERM)
+    if census["unknown"]:
+        raise damaged(name, manifest.UNKNOWN_ID)
+    if census["unused"]:
+        # Some rule sets draw conclusions from every term that the run knows.
+        terms = work.keep(terms.join(ids_in([triples]), "id", "left_semi"))
+    return OpenStore(terms, triples, small, not census["moved"])
+
+
+def open_tables(
+    spark: SparkSession, folder: Folder, tables: Mapping[str, tuple[Sequence[DataFile], Sequence[str]]]
+) -> tuple[dict[str, DataFrame], int]:
+    """Tables from their files and columns, and the bytes of all terms. One pass checks counts and checksums."""
+    files = [file for listed, _ in tables.values() for file in listed]
+    manifest.check_sizes(folder, files)
+    frames = {name: _read(spark, place_of_folder(folder), *table) for name, table in tables.items()}
+    # Each value is looked at, so that every page is read.
+    rows = union_of(
+        [
+            frame.select(
+                F.lit(number).alias("table"),
+                F.expr(" ^ ".join(name for name in frame.columns if name != "term")).alias("ids"),
+                (F.octet_length("term") if "term" in frame.columns else F.lit(0)).alias("bytes"),
+            )
+            for number, frame in enumerate(frames.values())
+        ]
+    )
+    with _damage_explained(folder.name, files):
+        totals = rows.groupBy("table").agg(F.count("ids"), F.sum("bytes"), F.max("ids")).collect()
+    counts = {row[0]: row[1] for row in totals}
+    for number, (name, (listed, _)) in enumerate(tables.items()):
+        manifest.check_rows(folder.name, f"the table {name}", sum(file.rows for file in listed), counts.get(number, 0))
+    return frames, sum(row[2] for row in totals)
+
+
+@contextmanager
+def _damage_explained(store: str, files: Sequence[DataFile]) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if is_from_spark(error) and any(sign in str(error) for sign in _SIGNS_OF_DAMAGE):
+            culprit = next((file.path for file in files if file.path in str(error)), "a data file")
+            raise damaged(store, f"{culprit} is not as it was written") from error
+        raise
+
+
+def _read(spark: SparkSession, folder: Place, files: Sequence[DataFile], columns: Sequence[str]) -> DataFrame:
+    types = {name: "string" if name == "term" else "long" for name in columns}
+    if not files:
+        return spark.range(0).selectExpr(*(f"CAST(id AS {kind}) AS {name}" for name, kind in types.items()))
+    reader = spark.read.options(**folder.options, recursiveFileLookup="true")
+    reader = reader.option("parquet.page.verify-checksum.enabled", "true")
+    reader = reader.schema(", ".join(f"{name} {kind}" for name, kind in types.items()))
+    return reader.parquet(*((folder / file.path).pattern for file in files))
+
+
+def ids_in(tables: Iterable[DataFrame]) -> DataFrame:
+    return union_of([table.select(F.explode(F.array(*table.columns)).alias("id")) for table in tables]).distinct()
+
+
+def _census(terms: DataFrame, triples: DataFrame, dictionary: SparkDictionary, small: bool) -> dict[str, int]:
+    defined = terms.select(
+        "id",
+        F.lit(1).alias("terms"),
+        (F.col("id").isNull() | F.col("term").isNull()).cast("int").alias("blank"),
+        (F.col("id") != dictionary.hashed(F.col("term"))).cast("int").alias("moved"),
+    )
+    used = triples.select(F.explode(F.array(*COLUMNS)).alias("id"), F.lit(1).alias("uses"))
+    mentions = defined.unionByName(used, allowMissingColumns=True)
+    sums = [F.coalesce(F.sum(name), F.lit(0)).alias(name) for name in ("terms", "uses", "moved", "blank")]
+    by_id = (mentions.coalesce(1) if small else mentions).groupBy("id").agg(*sums)
+    faults = {"repeated": F.col("terms") > 1, "unknown": F.col("terms") == 0, "unused": F.col("uses") == 0}
+    found = by_id.agg(*sums, *(F.count_if(test).alias(name) for name, test in faults.items())).collect()[0].asDict()
+    return found | {"triples": found["uses"] // 3, "repeated": found["repeated"] + found["blank"]}
+
+
+def write_parts(
+    transaction: Transaction, parts: Mapping[str, Part[DataFrame]], dictionary: SparkDictionary, extending: bool
+) -> Written:
+    """The parts and the terms that they use; when `extending`, only the terms that the store lacks."""
+    store, spark = place_of_folder(transaction.folder), dictionary.terms.sparkSession
+    generation = store / transaction.generation
+    files: dict[str, list[DataFile]] = {}
+
+    def write(name: str, part: Part[DataFrame]) -> DataFrame:
+        folder, rows = generation / part.folder, part.rows.toDF(*part.columns)
+        few = part.size is not None and part.size <= _FEW_ROWS
+        writer_for(rows.repartition(1) if few else rows, folder).parquet(folder.uri, "append", compression="zstd")
+        earlier = {file.path for listed in files.values() for file in listed}
+        found = [DataFile(f"{generation.name}/{part.folder}/{file.place.name}", 0, file.size) for file in folder.walk()]
+        files[name] = [file for file in found if file.path not in earlier]
+        return _read(spark, store, files[name], part.columns)
+
+    written = [write(name, part) for name, part in parts.items()]
+    terms = dictionary.added_terms if extending else dictionary.terms
+    if terms is not None and (written or not extending):
+        used = terms.join(ids_in(written), "id", "left_semi") if written else terms.limit(0)
+        size = dictionary.count - dictionary.stored_count * extending
+        written.append(write("terms", Part(used, "terms", TABLE_COLUMNS["terms"], size)))
+    # Each of Spark's writes puts a number of its own into the names of its files.
+    names = [
+        frame.select("_metadata.file_name") for frame, listed in zip(written, files.values(), strict=True) if listed
+    ]
+    rows = {row[0]: row[1] for row in union_of(names).groupBy("file_name").count().collect()} if names else {}
+    for file in (file for listed in files.values() for file in listed if store.is_local):
+        flush(Path(store.path, file.path))
+    counted = {
+        name: [file._replace(rows=rows.get(file.path.rpartition("/")[2], 0)) for file in listed]
+        for name, listed in files.items()
+    }
+    return Written({"terms": [], **counted}, dict(dictionary.moved))

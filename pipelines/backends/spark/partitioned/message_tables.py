@@ -1,0 +1,102 @@
+"""Parcels as rows of a DataFrame, and the functions that executors run on them.
+
+A parcel's array is one binary value, so Spark moves bytes and never looks at single facts.
+"""
+
+from __future__ import annotations
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict
+
+import numpy as np
+import pyarrow as pa
+
+from sorites.kernel.distributed.messages import Kind, Parcel, Summary, deal
+from sorites.kernel.distributed.owners import Owners
+from sorites.kernel.distributed.partition import Job, run_partition
+from sorites.kernel.evaluation.numbering import Ids
+
+SCHEMA = "part int, kind int, relation string, arity int, bytes binary"
+ARROW_SCHEMA = pa.schema(
+    {"part": pa.int32(), "kind": pa.int32(), "relation": pa.string(), "arity": pa.int32(), "bytes": pa.binary()}
+)
+# The kind of the row that holds a partition's summary.
+SUMMARY = -1
+
+Batches = Iterator[pa.RecordBatch]
+# Spark reads and converts thousands of rows at a time, whatever their size, and an Arrow column holds 2 GiB.
+_VALUE_BYTES = 2**14
+_BATCH_BYTES = 2**23
+_ROWS_TO_DEAL = 2**20
+
+
+def as_batches(parcels: Iterable[Parcel]) -> Batches:
+    rows, size = [], 0
+    for partition, kind, relation, columns in parcels:
+        step = max(1, _VALUE_BYTES // (len(columns) * columns.itemsize))
+        for start in range(0, columns.shape[1], step):
+            rows.append((partition, int(kind), relation, len(columns), columns[:, start : start + step].tobytes()))
+            if (size := size + len(rows[-1][-1])) >= _BATCH_BYTES:
+                yield _batch(rows)
+                rows, size = [], 0
+    if rows:
+        yield _batch(rows)
+
+
+def as_parcel(partition: int, kind: int, relation: str, arity: int, values: bytes) -> Parcel:
+    columns = np.frombuffer(values, np.uint32 if kind == Kind.KEPT else np.int64).reshape(arity, -1)
+    return Parcel(partition, Kind(kind), relation, columns)
+
+
+def as_summary(values: bytes) -> Summary:
+    return Summary(**json.loads(values))
+
+
+def dealing(owners: Owners, relations: Sequence[tuple[str, int]], batches: Batches) -> Batches:
+    """From rows of input, whose first column is a position in `relations`, which has names and arities."""
+    for table in _gathered(batches):
+        for number in np.unique(table[0]):
+            name, arity = relations[number]
+            yield from as_batches(deal(owners, name, table[1 : arity + 1, table[0] == number]))
+
+
+def reasoning(job: Job, batches: Batches) -> Batches:
+    inboxes = defaultdict(list)
+    for parcel in _parcels(batches):
+        inboxes[parcel.partition].append(parcel)
+    for number in sorted(inboxes):
+        parcels, summary = run_partition(job, number, inboxes.pop(number))
+        yield from as_batches(parcels)
+        yield _batch([(number, SUMMARY, "", 0, json.dumps(asdict(summary)).encode())])
+
+
+def unpacking(tags: dict[str, int], columns: Sequence[str], batches: Batches) -> Batches:
+    """To rows of facts: the relation's tag, and then ids, with 0 after a row's end."""
+    for _, _, name, ids in _parcels(batches):
+        rows = np.zeros((len(columns), ids.shape[1]), np.int64)
+        rows[0], rows[1 : len(ids) + 1] = tags[name], ids
+        yield pa.record_batch(list(rows), list(columns))
+
+
+def _batch(rows: Sequence[tuple[int, int, str, int, bytes]]) -> pa.RecordBatch:
+    return pa.record_batch(list(map(list, zip(*rows, strict=True))), schema=ARROW_SCHEMA)
+
+
+def _parcels(batches: Batches) -> Iterator[Parcel]:
+    for batch in batches:
+        for row in zip(*(column.to_pylist() for column in batch.columns), strict=True):
+            yield as_parcel(*row)
+
+
+def _gathered(batches: Batches) -> Iterator[Ids]:
+    """Spark's batches are too small to be worth dividing among all partitions one by one."""
+    waiting: list[Ids] = []
+    for batch in batches:
+        waiting.append(np.array([column.to_numpy() for column in batch.columns], np.int64))
+        if sum(part.shape[1] for part in waiting) >= _ROWS_TO_DEAL:
+            yield np.hstack(waiting)
+            waiting = []
+    if waiting:
+        yield np.hstack(waiting)

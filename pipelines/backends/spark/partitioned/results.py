@@ -1,0 +1,59 @@
+"""From the parcels that the rounds of `partitioned` leave in files, to relations."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from functools import partial
+
+import numpy as np
+from pyspark.sql import DataFrame
+
+from sorites.kernel.distributed.messages import Kind
+from sorites.kernel.evaluation.numbering import Ids
+from sorites.pipelines.backends.spark.engine.base import SparkEngine
+from sorites.pipelines.backends.spark.engine.relation import File, Piece, Relation, Storage, Unfinished, names
+from sorites.pipelines.backends.spark.io.rows import map_batches
+from sorites.pipelines.backends.spark.partitioned import message_tables as tables
+
+
+def harvested(engine: SparkEngine, finds: Unfinished) -> dict[str, Relation]:
+    """Small relations come to the driver, where later strata need no job to count or to read them."""
+    room, small = engine.options.broadcast_limit, []
+    for name, size in sorted(finds.counts.items(), key=lambda entry: entry[1]):
+        if size <= engine.small and (room := room - size) >= 0:
+            small.append(name)
+    large = [name for name in finds.counts if name not in small]
+    return {**_collected(engine.storage, finds, small), **_unpacked(engine.storage, finds, large)}
+
+
+def read_parcels(storage: Storage, files: Sequence[File], kinds: Collection[int] | None = None) -> DataFrame:
+    reader = storage.spark.read.options(**files[0].place.options).schema(tables.SCHEMA)
+    frame = reader.parquet(*(file.place.pattern for file in files))
+    return frame if kinds is None else frame.where(f"kind IN ({', '.join(str(int(kind)) for kind in kinds)})")
+
+
+def _collected(storage: Storage, finds: Unfinished, relations: list[str]) -> dict[str, Relation]:
+    parts: dict[str, list[Ids]] = defaultdict(list)
+    for row in _parcels(storage, finds, relations).collect() if relations else ():
+        parts[row.relation].append(tables.as_parcel(*row).columns)
+    return {name: storage.hold(np.hstack(columns)) for name, columns in parts.items()}
+
+
+def _unpacked(storage: Storage, finds: Unfinished, relations: list[str]) -> dict[str, Relation]:
+    if not relations:
+        return {}
+    tags = {name: storage.tag(name) for name in relations}
+    columns = ["tag", *names(max(finds.arities[name] for name in relations))]
+    schema = ", ".join(f"{column} long" for column in columns)
+    unpacking = partial(tables.unpacking, tags, columns)
+    file = storage.write(map_batches(_parcels(storage, finds, relations), unpacking, schema))
+    pieces = {
+        name: Piece(finds.counts[name], finds.arities[name], lambda: file, f"tag = {tags[name]}") for name in tags
+    }
+    return {name: storage.empty.only([piece]) for name, piece in pieces.items()}
+
+
+def _parcels(storage: Storage, finds: Unfinished, relations: list[str]) -> DataFrame:
+    parcels = read_parcels(storage, finds.files, [Kind.FOUND])
+    return parcels.where(parcels["relation"].isin(relations))

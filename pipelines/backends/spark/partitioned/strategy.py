@@ -1,0 +1,82 @@
+"""The `partitioned` strategy: the kernel inside Spark's tasks. See `pipelines.partitioning.Cluster`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+from sorites.kernel.distributed.partition import Job
+from sorites.pipelines.backends.spark.engine.base import Facts, SparkEngine, negation_as_facts
+from sorites.pipelines.backends.spark.engine.cardinalities import allowed_by, sql_condition
+from sorites.pipelines.backends.spark.engine.driver_schema import DriverSchema, TooLarge
+from sorites.pipelines.backends.spark.engine.relation import Relation, Unfinished, union
+from sorites.pipelines.backends.spark.io.data import SparkData
+from sorites.pipelines.backends.spark.partitioned.driver import Partitioning
+from sorites.pipelines.backends.spark.partitioned.exchange import SparkExchange
+from sorites.pipelines.backends.spark.partitioned.results import harvested
+from sorites.pipelines.core.engine import united
+from sorites.pipelines.core.monitor import Monitor
+from sorites.pipelines.core.options import Options
+from sorites.rules.planning.schema import Split
+from sorites.rules.program import RDF_TYPE, Atom, Clause
+
+# A partition must fit a Python worker's memory, with all that it derives.
+_ROWS_PER_PARTITION = 2_000_000
+# How many rows of a key that is just heavy should be in the sample that finds it.
+_SAMPLED = 200
+
+
+class Partitioned(SparkEngine):
+    def __init__(self, data: SparkData, options: Options) -> None:
+        super().__init__(data, options)
+        self.partitioning = Partitioning(self, options)
+
+    def saturate(
+        self, clauses: Sequence[Clause], settled: Facts, fresh: Facts, blockers: Facts, monitor: Monitor
+    ) -> dict[str, Relation]:
+        clauses, negated = negation_as_facts(clauses, blockers)
+        (rdf_type,) = self.data.ids([RDF_TYPE])
+        return self.partitioning.saturate(clauses, settled, fresh, negated, rdf_type, monitor)
+
+    def recover(self, unfinished: Unfinished) -> Facts:
+        return harvested(self, unfinished)
+
+    def merged(self, left: Facts, right: Facts) -> dict[str, Relation]:
+        return united(left, right)
+
+    def frequent(self, keys: Sequence[tuple[Atom, int]], facts: Facts, least: int) -> dict[int, int]:
+        one_in, samples = max(1, least // _SAMPLED), []
+        for number, (name, column) in enumerate(dict.fromkeys((pattern.relation, column) for pattern, column in keys)):
+            tests = [sql_condition(allowed_by(p)) for p, at in keys if (p.relation, at) == (name, column)]
+            rows = facts[name].frame()
+            sampled = f"({' OR '.join(dict.fromkeys(tests))}) AND xxhash64({', '.join(rows.columns)}) % {one_in} = 0"
+            samples.append(rows.where(sampled).selectExpr(f"{number} AS source", f"c{column} AS id"))
+        counts = union(samples).groupBy("source", "id").count().where(f"count >= {least // one_in}").collect()
+        return {id: count * one_in for _, id, count in sorted(counts, key=lambda row: row[2])}
+
+    def on_driver(
+        self, clauses: Sequence[Clause], sizes: Mapping[Atom, int], facts: Facts, monitor: Monitor
+    ) -> Facts | None:
+        limit = self.options.broadcast_limit
+        # Patterns may overlap, but cannot have more rows between them than their relation has.
+        rows = sum(
+            min(len(facts.get(name, ())), sum(size for pattern, size in sizes.items() if pattern.relation == name))
+            for name in {pattern.relation for pattern in sizes}
+        )
+        if rows > limit or not limit:
+            return None
+        try:
+            return DriverSchema(self, Split(tuple(sizes), tuple(clauses), (), ()), monitor).add(facts)
+        except TooLarge:
+            return None
+
+    def default_partitions(self, rows: int) -> int:
+        return self._cores * (1 + rows // (self._cores * _ROWS_PER_PARTITION))
+
+    def open(self, job: Job) -> SparkExchange:
+        return SparkExchange(self, job)
+
+    @cached_property
+    def _cores(self) -> int:
+        """Spark divides a range among its cores. Over Connect there is no other way to ask."""
+        return self.data.spark.range(2**16).selectExpr("spark_partition_id()").distinct().count()

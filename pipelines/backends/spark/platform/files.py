@@ -1,0 +1,158 @@
+"""Files on any file system that Spark reaches: through Hadoop where there is a JVM, else through pyarrow."""
+
+from __future__ import annotations
+
+import os
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, BinaryIO
+from urllib.parse import unquote
+
+from sorites.pipelines.backends.spark.platform.failures import first_line, is_from_spark
+from sorites.pipelines.backends.spark.platform.session import is_connect
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+_URI = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+:(?://[^/]*|(?=/)))(.*)", re.DOTALL)
+_LOCAL = "file:"
+# A session may be set to pass over what it cannot read. We never are.
+_EXACT = {"ignoreCorruptFiles": "false", "ignoreMissingFiles": "false"}
+# Hadoop refuses a local file that was edited after it wrote a .crc file for it, and takes long to write those.
+_WITHOUT_CHECKSUM_FILES = {
+    "fs.file.impl": "org.apache.hadoop.fs.RawLocalFileSystem",
+    "fs.file.impl.disable.cache": "true",
+}
+
+
+@dataclass(frozen=True)
+class Place:
+    """A file or folder, which need not exist. `root` is a URI's scheme and authority, and `path` is not escaped."""
+
+    system: FileSystem
+    root: str
+    path: str
+
+    def __str__(self) -> str:
+        return self.path if self.is_local else self.uri
+
+    def __truediv__(self, name: str) -> Place:
+        return self.at(f"{self.path.rstrip('/')}/{name}")
+
+    def at(self, path: str) -> Place:
+        return Place(self.system, self.root, path)
+
+    @property
+    def is_local(self) -> bool:
+        return self.root == _LOCAL
+
+    @property
+    def name(self) -> str:
+        return self.path.rpartition("/")[2]
+
+    @property
+    def parent(self) -> Place:
+        return self.at(self.path.rpartition("/")[0] or "/")
+
+    @property
+    def uri(self) -> str:
+        return self.root + self.path
+
+    @property
+    def pattern(self) -> str:
+        """The glob that matches only this place. Spark's readers take every path as a glob."""
+        return self.root + re.sub(r"([\\*?\[\]{}])", r"\\\1", self.path)
+
+    @property
+    def options(self) -> dict[str, str]:
+        """For Spark's readers and writers of this place."""
+        return _EXACT | _WITHOUT_CHECKSUM_FILES if self.is_local else _EXACT
+
+    def walk(self) -> Iterator[Entry]:
+        """The files under a folder, without the hidden ones and those of Spark's own, which start with . or _."""
+        for entry in self.system.children(self):
+            if not entry.place.name.startswith((".", "_")):
+                yield from entry.place.walk() if entry.is_folder else [entry]
+
+
+@dataclass(frozen=True)
+class Entry:
+    place: Place
+    is_folder: bool
+    size: int
+    modified: float = 0
+
+
+class FileSystem(ABC):
+    """Every method raises OSError when it fails."""
+
+    @abstractmethod
+    def find(self, place: Place) -> Entry | None: ...
+
+    @abstractmethod
+    def children(self, folder: Place) -> list[Entry]: ...
+
+    @abstractmethod
+    def open(self, file: Place) -> BinaryIO:
+        """A stream for reading a little. `download` is the fast way to read much."""
+
+    @abstractmethod
+    def download(self, file: Place, local: str) -> None: ...
+
+    @abstractmethod
+    def upload(self, local: str, file: Place) -> None: ...
+
+    @abstractmethod
+    def make_folder(self, folder: Place) -> None: ...
+
+    @abstractmethod
+    def move(self, file: Place, target: Place) -> None:
+        """Move a file, replacing any that is at `target`."""
+
+    @abstractmethod
+    def remove(self, place: Place) -> None:
+        """Remove a file or a whole folder, if it is there."""
+
+
+def locate(spark: SparkSession, name: str) -> Place:
+    """The place that Spark means by a path or URI. A path without a scheme is on Hadoop's default file system."""
+    from sorites.pipelines.backends.spark.platform.file_systems import ArrowFiles, HadoopFiles
+
+    uri = _URI.fullmatch(name)
+    if uri and uri[1].lower() in (_LOCAL, "file://", "file://localhost"):
+        return local_place(uri[2] if os.path.lexists(uri[2]) else unquote(uri[2]))
+    if is_connect(spark):
+        return Place(ArrowFiles.serving(uri[1]), uri[1], uri[2].rstrip("/") or "/") if uri else local_place(name)
+    if not uri and HadoopFiles.default_is_local(spark):
+        return local_place(name)
+    files = HadoopFiles(spark, name)
+    return files.qualified(name)
+
+
+def local_place(path: str) -> Place:
+    from sorites.pipelines.backends.spark.platform.file_systems import LOCAL_FILES
+
+    return Place(LOCAL_FILES, _LOCAL, os.path.abspath(path))
+
+
+def split_uri(uri: str) -> tuple[str, str]:
+    """A URI's scheme and authority, and its path."""
+    parts = _URI.fullmatch(uri)
+    return (parts[1], parts[2]) if parts else ("", uri)
+
+
+@contextmanager
+def as_os_errors() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if not is_from_spark(error):
+            raise
+        raise OSError(first_line(error)) from error
+
+
+def cause_of(error: OSError) -> str:
+    return os.strerror(error.errno) if error.errno else first_line(error)

@@ -1,0 +1,184 @@
+"""The folder in which a run keeps its tables between Spark jobs."""
+
+from __future__ import annotations
+
+import atexit
+import hashlib
+import itertools
+import os
+import tempfile
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from sorites.errors import OutputError, SparkError
+from sorites.pipelines.backends.spark.platform.files import Place, cause_of, local_place, locate
+from sorites.pipelines.backends.spark.platform.session import runs_on_this_machine, setting
+from sorites.pipelines.backends.spark.platform.shuffles import Shuffles
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame, DataFrameWriter, SparkSession
+    from pyspark.sql.types import StructType
+
+_VARIED = "c0", "c2", "id", "term"
+_ARROW_TO_SQL = {pa.int64(): "long", pa.int32(): "int", pa.string(): "string", pa.large_string(): "string"}
+
+
+class WorkFolder:
+    """A folder that the driver and every executor can reach. It is made on first use and is this run's alone."""
+
+    def __init__(self, spark: SparkSession, work_dir: str | None, near: str | None = None) -> None:
+        self.spark = spark
+        self._work_dir = work_dir
+        self._near = near
+        self.shuffles = Shuffles(spark)
+        # Whether `close` leaves the files, for a later run to go on from.
+        self.keeps_files = False
+        self._name = uuid.uuid4().hex[:12]
+        # Tasks of a killed run may still be writing into the folder, so no name is used again.
+        self._prefix = uuid.uuid4().hex[:6]
+        self._numbers = itertools.count()
+        # By identity, because a DataFrame's == builds an expression. Holding the DataFrame keeps its id unique.
+        self._kept: dict[int, tuple[DataFrame, Place]] = {}
+        self._distinct: set[int] = set()
+
+    @cached_property
+    def folder(self) -> Place:
+        with self._writing(self._work_dir):
+            folder = self._parent() / f"sorites-work-{self._name}"
+            if folder.is_local and folder.parent.path == tempfile.gettempdir():
+                # Other users can look into the temporary folder.
+                os.makedirs(folder.path, mode=0o700, exist_ok=True)
+                if os.name == "posix" and os.lstat(folder.path).st_uid != os.getuid():
+                    raise PermissionError(f"{folder} belongs to another user")
+            else:
+                folder.system.make_folder(folder)
+        atexit.register(self.close)
+        return folder
+
+    def name_after(self, output: str) -> None:
+        """Before first use: take the folder that every run with this output takes."""
+        self._name = hashlib.sha256(os.fsencode(output)).hexdigest()[:12]
+
+    def new_place(self, suffix: str = "") -> Place:
+        return self.folder / f"{self._prefix}-{next(self._numbers)}{suffix}"
+
+    def keep(self, frame: DataFrame) -> DataFrame:
+        """Compute a DataFrame once. What comes back reads the stored rows, and has no lineage."""
+        place = self.new_place()
+        work_writer_for(frame, place).parquet(place.uri)
+        return self.read(place, frame.schema)
+
+    def upload(self, table: pa.Table) -> DataFrame:
+        """An Arrow table of integers and strings as a DataFrame. This takes no Spark job and no Python worker."""
+        with self.new_file(".parquet") as (local, place):
+            pq.write_table(table, local, row_group_size=2**18)
+        return self.read(place, ", ".join(f"`{field.name}` {_ARROW_TO_SQL[field.type]}" for field in table.schema))
+
+    @contextmanager
+    def new_file(self, suffix: str) -> Iterator[tuple[str, Place]]:
+        """A local path to write to, and the place at which the executors find that file afterwards."""
+        place = self.new_place(suffix)
+        with self._writing(str(self.folder)), written_locally(place) as local:
+            yield local, place
+
+    def read(self, place: Place, schema: StructType | str, distinct: bool = False) -> DataFrame:
+        # Given the schema, Spark needs no job to find it.
+        frame = self.spark.read.options(**place.options).schema(schema).parquet(place.pattern)
+        self._kept[id(frame)] = frame, place
+        if distinct:
+            self._distinct.add(id(frame))
+        return frame
+
+    def release_distinct(self, frame: DataFrame) -> Place | None:
+        """The files of a DataFrame that is known to have no row twice. From then on they are the caller's."""
+        if id(frame) not in self._distinct:
+            return None
+        self._distinct.remove(id(frame))
+        return self._kept.pop(id(frame))[1]
+
+    def read_all(self, files: Sequence[Place], schema: str) -> DataFrame:
+        reader = self.spark.read.options(**self.folder.options, recursiveFileLookup="true")
+        return reader.schema(schema).parquet(*(file.pattern for file in files))
+
+    def size(self, kept: DataFrame) -> int:
+        """The bytes that a kept DataFrame takes on disk."""
+        place = self._kept[id(kept)][1]
+        entry = place.system.find(place)
+        return entry.size if entry and not entry.is_folder else sum(file.size for file in place.walk())
+
+    def drop(self, kept: DataFrame) -> None:
+        """Delete the rows of a kept DataFrame. Any other DataFrame has none to delete."""
+        if found := self._kept.pop(id(kept), None):
+            found[1].system.remove(found[1])
+
+    def close(self) -> None:
+        atexit.unregister(self.close)
+        self._kept.clear()
+        self._distinct.clear()
+        if (folder := self.__dict__.pop("folder", None)) and not self.keeps_files:
+            # Tasks of a failed job may still be writing, so one attempt can find a folder filled again.
+            for _ in range(3):
+                with suppress(OSError):
+                    folder.system.remove(folder)
+                    break
+
+    def _parent(self) -> Place:
+        if self._work_dir:
+            return locate(self.spark, self._work_dir)
+        if runs_on_this_machine(self.spark):
+            return local_place(tempfile.gettempdir())
+        if self._near and self._near != "-":
+            return locate(self.spark, self._near).parent
+        warehouse = setting(self.spark, "spark.sql.warehouse.dir")
+        if warehouse and not warehouse.startswith("file:") and not (place := locate(self.spark, warehouse)).is_local:
+            return place
+        raise SparkError(
+            "on a cluster, a run needs a folder that the driver and every executor can write to. "
+            "Name one with --work-dir (in Python, work_dir=)."
+        )
+
+    @staticmethod
+    @contextmanager
+    def _writing(name: str | None) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            cause = f"the work folder cannot be written: {cause_of(error)}. Choose another with --work-dir."
+            raise OutputError(cause, name) from error
+
+
+def writer_for(frame: DataFrame, place: Place) -> DataFrameWriter:
+    return frame.write.options(**place.options)
+
+
+def work_writer_for(frame: DataFrame, place: Place) -> DataFrameWriter:
+    """Subjects and terms seldom repeat, and Parquet would find that out anew for each group of rows."""
+    return writer_for(frame, place).options(**{f"parquet.enable.dictionary#{name}": "false" for name in _VARIED})
+
+
+@contextmanager
+def written_locally(place: Place) -> Iterator[str]:
+    """A local path whose content ends up at `place`."""
+    if place.is_local:
+        yield place.path
+        return
+    with tempfile.TemporaryDirectory(prefix="sorites-") as folder:
+        yield os.path.join(folder, "file")
+        place.system.upload(os.path.join(folder, "file"), place)
+
+
+@contextmanager
+def read_locally(place: Place) -> Iterator[str]:
+    """A local path with the content of the file at `place`."""
+    if place.is_local:
+        yield place.path
+        return
+    with tempfile.TemporaryDirectory(prefix="sorites-") as folder:
+        place.system.download(place, os.path.join(folder, "file"))
+        yield os.path.join(folder, "file")

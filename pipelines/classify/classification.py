@@ -1,0 +1,94 @@
+"""The result of `classify`, and the questions that it answers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from sorites.errors import UsageError
+from sorites.formats.owl.terms import owl
+from sorites.pipelines.classify.relations import Pattern, Tables, term_of
+from sorites.pipelines.runtime.result import Result
+from sorites.pipelines.runtime.run import Run
+from sorites.rules.program import TRIPLE
+from sorites.rules.sets.loading import load_program
+
+_THING, _NOTHING = owl("Thing"), owl("Nothing")
+_ASKED = ("class", "nominal", "satisfiable", "unsatisfiable", "everything", "equivalent", "above", "direct")
+
+
+class Classification(Result):
+    """A class hierarchy, as triples and by class.
+
+    The methods take an IRI or an OBO id such as GO:0008150, and give a sorted list of IRIs. Like the triples, they
+    leave out owl:Thing as a superclass, and put an unsatisfiable class below owl:Nothing alone.
+    """
+
+    def __init__(self, run: Run, tables: Tables, report: dict[str, Any]) -> None:
+        super().__init__(run, tables["output"], report)
+        tables.keep_only(TRIPLE, *_ASKED)
+        self._tables = tables
+
+    @property
+    def unsatisfiable(self) -> list[str]:
+        """The classes that can have no members. In an inconsistent ontology, that is all of them."""
+        return self._find(("unsatisfiable", "?x"))
+
+    def superclasses(self, name: str, direct: bool = True) -> list[str]:
+        """The classes above a class, without those that are equivalent to it."""
+        term = self._class(name)
+        if self._holds("unsatisfiable", term):
+            return [_NOTHING[1:-1]]
+        return self._find(("direct" if direct else "above", term, "?x"))
+
+    def subclasses(self, name: str, direct: bool = True) -> list[str]:
+        """The classes below a class, without those that are equivalent to it."""
+        term = self._class(name)
+        if term == _NOTHING:
+            return self.unsatisfiable
+        if term != _THING:
+            return self._find(("direct" if direct else "above", "?x", term), ("class", "?x"))
+        tables = self._tables
+        below = tables["satisfiable"].minus(tables["everything"])
+        if direct and len(tables["everything"]):
+            return self._find(("direct", "?x", "?top"), ("everything", "?top"), ("class", "?x"))
+        return tables.iris(below.minus(tables.select("?x", ("direct", "?x", "?y"))) if direct else below)
+
+    def equivalents(self, name: str) -> list[str]:
+        """The other classes that have the same members as a satisfiable class."""
+        term = self._class(name)
+        if term == _THING:
+            return self._find(("everything", "?x"))
+        return sorted(self._find(("equivalent", term, "?x")) + [_THING[1:-1]] * self._holds("everything", term))
+
+    def types(self, name: str, direct: bool = True) -> list[str]:
+        """The classes of an individual."""
+        nominal = "nominal", term_of(name), "?n"
+        if not self._find(nominal, variable="?n"):
+            raise UsageError(f"{name} is not an individual of this ontology.")
+        return self._find(nominal, ("direct" if direct else "above", "?n", "?x"))
+
+    def explain(self, triple: str | Sequence[str] | None = None) -> str:
+        """A proof of a subsumption, an equivalence or a type; with none, of a contradiction. On `local` only."""
+        from sorites.pipelines.explain.pipeline import explain
+
+        self._require_open()
+        return explain(self._run, load_program(["el"]), {TRIPLE: self._tables[TRIPLE]}, triple)
+
+    def close(self) -> None:
+        super().close()
+        self._tables.keep_only()
+
+    def _class(self, name: str) -> str:
+        term = term_of(name)
+        if not self._holds("class", term) and term not in (_THING, _NOTHING):
+            raise UsageError(f"{name} is not a class of this ontology.")
+        return term
+
+    def _holds(self, relation: str, term: str) -> bool:
+        self._require_open()
+        return bool(len(self._tables.select(term, (relation, term))))
+
+    def _find(self, *patterns: Pattern, variable: str = "?x") -> list[str]:
+        self._require_open()
+        return self._tables.iris(self._tables.select(variable, *patterns))

@@ -1,0 +1,56 @@
+"""Example axioms as a user can read them: each blank node is spelled out in Turtle, to a small depth."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from sorites.formats.owl.terms import PREFIXES, TYPE, owl, rdf, rdfs
+from sorites.pipelines.classify.relations import Tables
+from sorites.rules.program import TRIPLE
+
+_DEPTH = 4
+_WIDTH = 6
+_ROWS = 5000
+_FIRST, _REST, _NIL = rdf("first"), rdf("rest"), rdf("nil")
+_NOT_OF_EXPRESSIONS = TYPE, rdfs("subClassOf"), owl("equivalentClass"), owl("disjointWith")
+
+Descriptions = dict[str, list[tuple[str, str]]]
+
+
+def spelled_out(tables: Tables, triples: Sequence[Sequence[str]]) -> list[str]:
+    descriptions = _describe(tables, [term for triple in triples for term in triple])
+    return [" ".join(_turtle(term, descriptions, _DEPTH) for term in triple) for triple in triples]
+
+
+def _describe(tables: Tables, terms: Iterable[str]) -> Descriptions:
+    descriptions: Descriptions = defaultdict(list)
+    for _ in range(_DEPTH):
+        blanks = sorted({term for term in terms if term.startswith("_:") and term not in descriptions})
+        if not blanks:
+            break
+        tables.put("shown", blanks)
+        own = tables.select("?s ?p ?o", ("shown", "?s"), (TRIPLE, "?s", "?p", "?o"))
+        cells = tables.select("?s ?p ?o", ("shown", "?l"), ("cell", "?l", "?s"), (TRIPLE, "?s", "?p", "?o"))
+        rows = tables.terms(own, 3, _ROWS) + tables.terms(cells.minus(own), 3, _ROWS)
+        for subject, predicate, value in rows:
+            descriptions[subject].append((predicate, value))
+        terms = [value for _, _, value in rows]
+    return descriptions
+
+
+def _turtle(term: str, descriptions: Descriptions, depth: int) -> str:
+    if not term.startswith("_:"):
+        short = (f"{name}:{term[len(iri) + 1 : -1]}" for name, iri in PREFIXES.items() if term.startswith(f"<{iri}"))
+        return next(short, term)
+    if not depth:
+        return "[ ... ]"
+    if _FIRST in dict(descriptions[term]):
+        members: list[str] = []
+        while len(members) < _WIDTH and _FIRST in (cell := dict(descriptions[term])):
+            members.append(_turtle(cell[_FIRST], descriptions, depth - 1))
+            term = cell.get(_REST, "")
+        return f"( {' '.join(members)}{'' if term == _NIL else ' ...'} )"
+    shown = [(p, o) for p, o in descriptions[term] if p not in _NOT_OF_EXPRESSIONS]
+    pairs = (f"{_turtle(p, descriptions, 0)} {_turtle(o, descriptions, depth - 1)}" for p, o in shown[:_WIDTH])
+    return f"[ {' ; '.join(pairs)} ]" if shown else "[]"

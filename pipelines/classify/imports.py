@@ -1,0 +1,98 @@
+"""The files that an ontology imports, found through catalogs beside the inputs. Nothing is downloaded."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+from urllib.parse import unquote
+
+import polars as pl
+
+from sorites.formats.io.detection import HEAD_BYTES, split_suffixes
+from sorites.formats.io.files import is_remote, local_path, matches, unreadable, walk
+from sorites.formats.io.options import ReadNotes, ReadOptions
+from sorites.formats.ontologies import sniff
+from sorites.formats.owl.catalog import CATALOG, Catalog
+from sorites.formats.owl.terms import TYPE, owl
+from sorites.formats.reading import read_stream
+
+
+@dataclass
+class Imports:
+    """`sources` are the inputs, less the catalogs among them, plus the imported files. `located` is by IRI."""
+
+    sources: list[Any] = field(default_factory=list)
+    located: dict[str, str] = field(default_factory=dict)
+
+    def is_read(self, iri: str, files: Sequence[str]) -> bool:
+        """Whether an import that names no loaded ontology is read all the same, as a file."""
+        if iri in self.located:
+            return os.path.isfile(self.located[iri])
+        return iri.startswith("file:") and os.path.basename(unquote(iri[5:])) in map(os.path.basename, files)
+
+    def warning(self, iri: str) -> str:
+        if iri not in self.located:
+            return f"the import <{iri}> is missing. Give its file as another input, or list it in {CATALOG}."
+        fault = "is never downloaded" if is_remote(self.located[iri]) else "is not a file"
+        return f"the import <{iri}> is missing. The catalog gives {self.located[iri]}, which {fault}."
+
+
+def find_imports(sources: Sequence[Any], options: ReadOptions) -> Imports:
+    imports, catalog, files = Imports(), Catalog(), []
+    for source in sources:
+        found = _local_files(source)
+        documents = [file for file in found if os.path.basename(file) != CATALOG]
+        imports.sources += documents if len(documents) < len(found) else [source]
+        files += documents
+        for folder in dict.fromkeys(map(os.path.dirname, found)):
+            catalog.read(os.path.join(folder, CATALOG))
+    if not catalog:
+        return imports
+    present: set[str] = set()
+    wanted = [iri for file in files if os.path.isfile(file) for iri in _imports_of(file, options, present)]
+    seen = set(map(os.path.realpath, files))
+    while wanted:
+        iri = wanted.pop(0)
+        if (
+            iri in present
+            or (file := catalog.locate(iri) or catalog.locate(unquote(iri.removeprefix("file:")))) is None
+        ):
+            continue
+        imports.located[iri] = file
+        if os.path.isfile(file) and os.path.realpath(file) not in seen:
+            seen.add(os.path.realpath(file))
+            imports.sources.append(file)
+            catalog.read(os.path.join(os.path.dirname(file), CATALOG))
+            wanted += _imports_of(file, options, present)
+    return imports
+
+
+def _local_files(source: Any) -> list[str]:
+    if not isinstance(source, str):
+        return []
+    return [file for root in matches(local_path(source)) for file in walk(root, _is_store)]
+
+
+def _is_store(folder: str) -> bool:
+    from sorites.dictionary.store.tables import is_store
+
+    return is_store(folder)
+
+
+def _imports_of(file: str, options: ReadOptions, present: set[str]) -> list[str]:
+    """Also adds the IRIs of the file's own ontology to `present`."""
+    predicate, wanted = pl.col("predicate"), list[str]()
+    is_ontology = (predicate == TYPE) & (pl.col("object") == owl("Ontology"))
+    try:
+        with open(file, "rb") as stream:
+            syntax = options.input_format or split_suffixes(file)[0] or sniff(stream.read(HEAD_BYTES))
+            stream.seek(0)
+            for batch in read_stream(stream, file, "", options, ReadNotes(), lambda _: None):
+                wanted.extend(batch.filter(predicate == owl("imports"))["object"].str.strip_chars("<>"))
+                present.update(batch.filter(is_ontology)["subject"].str.strip_chars("<>"))
+                present.update(batch.filter(predicate == owl("versionIRI"))["object"].str.strip_chars("<>"))
+                if syntax in ("functional", "owlxml", "obo"):
+                    break  # These have their imports at the start.
+    except OSError as error:
+        raise unreadable(error, file) from None
+    return wanted

@@ -1,0 +1,68 @@
+"""The relations that the EL rules leave behind, read by name on any strategy."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pyoxigraph as ox
+
+from sorites.errors import UsageError
+from sorites.pipelines.runtime.run import Run
+from sorites.rules.program import Atom, Clause, Term, Variable
+
+# A pattern is a relation's name, then for each column a term or, if it starts with ?, a variable.
+Pattern = tuple[str, ...]
+
+
+class Tables:
+    def __init__(self, run: Run, facts: Mapping[str, Any]) -> None:
+        self._run = run
+        self._facts = {name.removeprefix("el/"): rows for name, rows in facts.items()}
+
+    def __getitem__(self, name: str) -> Any:
+        return self._facts.get(name, self._run.engine.empty)
+
+    def put(self, name: str, terms: Sequence[str]) -> None:
+        self._facts[name] = self._run.engine.literal_rows([[number] for number in self._run.data.ids(terms)])
+
+    def keep_only(self, *names: str) -> None:
+        self._facts = {name: self[name] for name in names}
+
+    def select(self, variables: str, *patterns: Pattern) -> Any:
+        """The rows of `variables`, written as "?x ?y", that match all the patterns."""
+        if not all(len(self[name]) for name, *_ in patterns):
+            return self._run.engine.empty
+        constants = [term for _, *terms in patterns for term in terms if term[0] != "?"]
+        ids = dict(zip(constants, self._run.data.ids(constants), strict=True)) if constants else {}
+
+        def atom(name: str, *terms: str) -> Atom:
+            columns: list[Term] = [Variable(term[1:]) if term[0] == "?" else ids[term] for term in terms]
+            return Atom(name, tuple(columns))
+
+        clause = Clause("", atom("selected", *variables.split()), tuple(atom(*pattern) for pattern in patterns))
+        return self._run.engine.query(clause, self._facts)
+
+    def terms(self, rows: Any, arity: int, limit: int | None = None) -> list[tuple[str, ...]]:
+        """The rows as text, sorted."""
+        if not len(rows):
+            return []
+        names = [f"c{position}" for position in range(arity)]
+        return sorted(self._run.data.to_polars(self._run.engine.table(rows, arity), names, limit).rows())
+
+    def iris(self, rows: Any, limit: int | None = None) -> list[str]:
+        return sorted(term.removeprefix("<").removesuffix(">") for (term,) in self.terms(rows, 1, limit))
+
+
+def term_of(name: str) -> str:
+    """The term for an IRI, with or without its angle brackets, or for an OBO id such as GO:0008150."""
+    iri = str(name).removeprefix("<").removesuffix(">")
+    if re.fullmatch(r"[A-Za-z]\w*:[0-9]+", name):
+        iri = "http://purl.obolibrary.org/obo/" + name.replace(":", "_")
+    try:
+        return str(ox.NamedNode(iri))
+    except ValueError:
+        if ":" in iri and not re.search(r"[<>\n]", iri):
+            return f"<{iri}>"  # --lenient may have let it in.
+        raise UsageError(f"{name!r} is neither a full IRI nor an OBO id such as BFO:0000050.") from None

@@ -1,0 +1,81 @@
+"""Where a run's terms and tables live: in this process or on Spark.
+
+A table holds ids and a frame holds terms, as canonical N-Triples text. In process a table is a tuple of
+`uint32` arrays and a frame is a Polars DataFrame. On Spark both are DataFrames, and a table's columns are
+`c0`, `c1`, ... of type long.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from sorites.dictionary.store.folder import Folder
+    from sorites.dictionary.store.manifest import DataFile
+    from sorites.dictionary.store.transaction import Part, Transaction, Written
+    from sorites.formats.io.options import ReadNotes, ReadOptions, WriteOptions
+
+    # The files and the column names of each table.
+    StoredTables = Mapping[str, tuple[Sequence[DataFile], Sequence[str]]]
+
+Table = TypeVar("Table")
+
+
+class Data(Protocol[Table]):
+    notes: ReadNotes
+
+    def load(self, sources: Sequence[Any], options: ReadOptions, constants: Collection[str]) -> Table:
+        """Read and encode the triples of paths, stores, graphs and frames, with any duplicates that they have.
+
+        The `constants` get ids too.
+        """
+
+    def ids(self, terms: Sequence[str]) -> list[int]:
+        """The ids of a few terms. Terms that have none get one."""
+
+    def encode(self, frame: Any) -> Table:
+        """A frame of any width as a table. New terms get ids, and no id changes. Spark takes Polars frames too."""
+
+    def decode(self, table: Table, names: Sequence[str]) -> Any:
+        """A table as a frame whose columns are called `names`."""
+
+    def map_terms(self, table: Table, function: Callable[[pl.DataFrame], pl.DataFrame], width: int) -> Table:
+        """Decode a table, pass it to `function` in batches, and encode the `width` columns that come back."""
+
+    def terms_matching(self, pattern: str, within: Sequence[Table] | None = None) -> Table:
+        """A one-column table of the terms, known or `within` some tables, in which a regular expression matches."""
+
+    def digest(self, table: Table) -> int:
+        """The XOR of each row's XXH64, with a space between its terms. It is unsigned."""
+
+    def to_polars(self, table: Table, names: Sequence[str], limit: int | None = None) -> pl.DataFrame:
+        """A table's terms in this process; with `limit`, only the rows that sort first by their text."""
+
+    def check_output(self, path: str, options: WriteOptions, inputs: Sequence[Any]) -> None:
+        """Refuse an output that `write` would refuse, or that is, holds or lies in an input. Needs no `load`."""
+
+    def write(self, triples: Table, path: str, options: WriteOptions) -> None:
+        """Write distinct, well-formed triples. The output appears whole or not at all."""
+
+    def folder(self, path: str) -> Folder: ...
+
+    def reserve_store(self, path: str) -> Transaction:
+        """Keep other writers from a store until it has been written, or until `close`."""
+
+    def writing_store(self, path: str, options: WriteOptions) -> AbstractContextManager[Transaction]:
+        """Check the output, and give its transaction, reserved or new."""
+
+    def write_parts(self, transaction: Transaction, parts: Mapping[str, Part[Table]], extending: bool) -> Written:
+        """Write tables and the terms that they use; when `extending`, only the terms that the open store lacks."""
+
+    def open_store(
+        self, folder: Folder, terms: Sequence[DataFile], moved: Mapping[str, int], tables: StoredTables
+    ) -> dict[str, Table]:
+        """Start from a store's terms, and give some of its tables. Call it before anything else."""
+
+    def close(self) -> None:
+        """Remove the work files. Tables and frames are of no use afterwards."""

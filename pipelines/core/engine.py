@@ -1,0 +1,90 @@
+"""What a strategy must offer. Strata, negation, values and equality are built on this once, for all of them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import reduce
+from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
+
+if TYPE_CHECKING:
+    from sorites.pipelines.core.monitor import Monitor
+    from sorites.rules.program import Clause, Expression, Variable
+
+
+class RowSet(Protocol):
+    """A set of rows of ids. It never changes."""
+
+    def __len__(self) -> int: ...
+
+    def plus(self, other: Self) -> Self:
+        """The union with a set that has no row in common with this one."""
+
+    def beside(self, other: Self) -> Self:
+        """The same union with both parts left as they are, so that taking one away again costs nothing."""
+
+    def minus(self, other: Self) -> Self: ...
+
+
+Rows = TypeVar("Rows", bound=RowSet)
+
+
+def united(left: Mapping[str, Rows], right: Mapping[str, Rows]) -> dict[str, Rows]:
+    """The union of facts that have no row in common."""
+    return {**left, **{name: left[name].plus(rows) if name in left else rows for name, rows in right.items()}}
+
+
+def beside(parts: Sequence[Rows]) -> Rows:
+    return reduce(lambda left, right: left.beside(right), parts)
+
+
+class Engine(Protocol[Rows]):
+    """A mapping is a set of pairs, from and to. `details` go into the report."""
+
+    empty: Rows
+    details: dict[str, Any]
+
+    def saturate(
+        self,
+        clauses: Sequence[Clause],
+        settled: Mapping[str, Rows],
+        fresh: Mapping[str, Rows],
+        blockers: Mapping[str, Rows],
+        monitor: Monitor,
+    ) -> dict[str, Rows]:
+        """The fixpoint, as `kernel.fixpoint.saturate` defines it. The only method in which Spark strategies differ."""
+
+    def rows(self, table: Any) -> Rows:
+        """The distinct rows of a table of `Data`."""
+
+    def adopt(self, table: Any, count: int) -> Rows:
+        """A store's table, whose `count` rows are known to be distinct."""
+
+    def literal_rows(self, rows: Sequence[Sequence[int]]) -> Rows: ...
+
+    def table(self, rows: Rows, arity: int) -> Any: ...
+
+    def triples_with(self, rows: Rows, predicates: Sequence[int]) -> Any:
+        """A table that has at least the triples with these predicates."""
+
+    def query(self, clause: Clause, facts: Mapping[str, Rows]) -> Rows:
+        """One application of a clause."""
+
+    def select(self, rows: Rows, variables: Sequence[Variable], condition: Expression) -> Rows:
+        """The rows that pass a filter on ids, in which `variables` name the columns."""
+
+    def leaders(self, rows: Rows, arity: int) -> Rows:
+        """A mapping from each last term to one term that stands for all with the same other terms."""
+
+    def components(self, edges: Rows) -> Rows:
+        """A mapping from each end of an edge to one term that stands for all that it is connected with."""
+
+    def first_by_text(self, mapping: Rows) -> Rows:
+        """The same groups, each mapped to its member whose text sorts first."""
+
+    def look_up(self, mapping: Rows, ids: Sequence[int]) -> dict[int, int]: ...
+
+    def substitute(self, rows: Rows, arity: int, mapping: Rows) -> Rows:
+        """See `kernel.groups.substitute`."""
+
+    def substituted_size(self, rows: Rows, arity: int, mapping: Rows) -> int:
+        """How many rows `substitute` would make before it removes duplicates."""

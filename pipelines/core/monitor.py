@@ -1,0 +1,99 @@
+"""A run's phases and rounds: their times and counts for the report, and the limits on them."""
+
+from __future__ import annotations
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from sorites.errors import LimitError
+from sorites.pipelines.core.memory import require_memory
+from sorites.pipelines.core.options import Options
+from sorites.pipelines.core.progress import Progress
+from sorites.rules.program import Clause, is_internal
+
+_SPARE_BYTES_PER_ROW = 24
+
+
+class Monitor:
+    """`stopped_by` names the limit that ended the rounds early. That is an error unless `partial_is_sound`."""
+
+    def __init__(self, options: Options) -> None:
+        self.options = options
+        self.progress = Progress(options.progress)
+        self.seconds: dict[str, float] = {}
+        self.rounds: list[dict[str, Any]] = []
+        self.by_rule: Counter[str] = Counter()
+        self.partial_is_sound = False
+        self.stopped_by: str | None = None
+        self.label: Callable[[str], None] = lambda _: None
+        # Strategies on Spark call this after a round with the facts that are settled, fresh and, if any, unfinished.
+        self.checkpoint: Callable[[Mapping[str, Any], Mapping[str, Any], Any], None] = lambda *_: None
+        self._latest: Counter[str] = Counter()
+        self._started = self._round_started = time.perf_counter()
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        self.progress.show(name)
+        self.label(self._next_round() if name == "reason" else name)
+        self._round_started = started = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.progress.clear()
+            self.seconds[name] = round(self.seconds.get(name, 0) + time.perf_counter() - started, 3)
+
+    def growing(self, clause: Clause, size: int) -> None:
+        # Merging the relation and building an index on it each take a copy or two of its keys.
+        require_memory(_SPARE_BYTES_PER_ROW * size)
+        if not is_internal(clause.head.relation):
+            self.check_size(size, clause.name)
+
+    def check_size(self, size: int, culprit: str | None = None) -> None:
+        limit = self.options.max_triples
+        if limit is not None and size > limit:
+            raise LimitError(f"the closure has more than {limit:,} facts (--max-triples).{self._blame(culprit)}")
+
+    def round_done(self, by_clause: Mapping[Clause, int], sizes: Mapping[str, int]) -> bool:
+        for clause, count in by_clause.items():
+            if not is_internal(clause.head.relation):
+                self.by_rule[clause.name] += count
+        self.record_round(sum(by_clause.values()), sizes)
+        return not by_clause or self.may_go_on()
+
+    def suspect(self, rules: Iterable[str]) -> None:
+        """For strategies that know which rules ran in a round, but not what each one added."""
+        self._latest = Counter(rules)
+
+    def record_round(self, new: int, sizes: Mapping[str, int], **figures: Any) -> None:
+        now = time.perf_counter()
+        self.rounds.append({"new": new, "seconds": round(now - self._round_started, 4), **figures})
+        self._round_started = now
+        self.progress.show(f"reason: round {len(self.rounds)}, {new:,} new", skippable=True)
+        self.label(self._next_round())
+        self.check_size(sum(size for name, size in sizes.items() if not is_internal(name)))
+
+    def may_go_on(self) -> bool:
+        """Asked only when there is more to do."""
+        max_rounds, time_limit = self.options.max_rounds, self.options.time_limit
+        if max_rounds is not None and len(self.rounds) >= max_rounds:
+            self.stopped_by = f"--max-rounds {max_rounds}"
+        elif time_limit is not None and time.perf_counter() - self._started > time_limit:
+            self.stopped_by = f"--time-limit {time_limit:g}"
+        if self.stopped_by and not self.partial_is_sound:
+            raise LimitError(
+                f"{self.stopped_by} was reached before the end. With negation a partial result could be wrong, "
+                f"so there is none.{self._blame()}"
+            )
+        return not self.stopped_by
+
+    def _next_round(self) -> str:
+        return f"reason round {len(self.rounds) + 1}"
+
+    def _blame(self, culprit: str | None = None) -> str:
+        counted = [f"{name} ({count:,} new)" for name, count in self.by_rule.most_common(5) if name != culprit]
+        uncounted = [name for name, _ in self._latest.most_common(8) if name not in self.by_rule]
+        names = [*([culprit] if culprit else []), *uncounted, *counted]
+        return f" The rules that grow it: {', '.join(names)}." if names else ""

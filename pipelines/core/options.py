@@ -1,0 +1,80 @@
+"""The options that every job takes, under the names that they have in Python."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, TypedDict
+
+from sorites.errors import UsageError
+from sorites.formats.io.options import ReadOptions
+from sorites.rules.distribution.routing import ROUTINGS
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+STRATEGIES = ("auto", "local", "mapreduce", "cached-schema", "partitioned")
+
+PathLike = str | os.PathLike[str]
+
+
+class RunOptions(TypedDict, total=False):
+    strategy: str
+    routing: str | None
+    partitions: int | None
+    spark: SparkSession | None
+    master: str | None
+    work_dir: PathLike | None
+    broadcast_limit: int
+    max_triples: int | None
+    max_rounds: int | None
+    time_limit: float | None
+    progress: bool
+    input_format: str | None
+    base: str | None
+    encoding: str | None
+    lenient: bool
+    on_error: str
+    rejects: PathLike | None
+
+
+@dataclass(frozen=True)
+class Options:
+    reading: ReadOptions
+    strategy: str = "auto"
+    routing: str | None = None
+    partitions: int | None = None
+    spark: SparkSession | None = None
+    master: str | None = None
+    work_dir: str | None = None
+    broadcast_limit: int = 1_000_000
+    max_triples: int | None = None
+    max_rounds: int | None = None
+    time_limit: float | None = None
+    progress: bool = False
+
+    @staticmethod
+    def of(given: RunOptions) -> Options:
+        if unknown := sorted(set(given) - set(RunOptions.__annotations__)):
+            raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
+        values: dict[str, Any] = {k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in given.items()}
+        reading = {field.name: values.pop(field.name) for field in fields(ReadOptions) if field.name in values}
+        return Options(ReadOptions(**reading), **values)
+
+    def __post_init__(self) -> None:
+        require_choice("strategy", self.strategy, STRATEGIES)
+        if self.routing is not None:
+            require_choice("routing", self.routing, ROUTINGS)
+        if (self.routing or self.partitions) and self.strategy != "partitioned":
+            raise UsageError("routing and partitions are options of the partitioned strategy. Choose that as well.")
+        lowest = {"partitions": 1, "broadcast_limit": 0, "max_triples": 0, "max_rounds": 1, "time_limit": 0}
+        for name, least in lowest.items():
+            if (value := getattr(self, name)) is not None and value < least:
+                raise UsageError(f"{name.replace('_', '-')} must be at least {least}, not {value}.")
+        if self.strategy == "local" and self.master:
+            raise UsageError("the local strategy runs without Spark, so it takes no master.")
+
+
+def require_choice(option: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise UsageError(f"{option} is one of {', '.join(choices)}, not {value!r}.")

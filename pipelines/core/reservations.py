@@ -1,0 +1,67 @@
+"""What writing to a store's folder means in process and on Spark alike. The store's code is imported when needed."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING
+
+from sorites.formats.io.destination import check_replaceable, explained
+from sorites.formats.rdf.terms import COLUMNS
+
+if TYPE_CHECKING:
+    from sorites.dictionary.store.folder import Folder
+    from sorites.dictionary.store.transaction import Transaction
+    from sorites.formats.io.options import WriteOptions
+    from sorites.pipelines.core.data import Data, Table
+
+
+class Reservations:
+    """The stores that a run is about to write, so that a second writer is refused from its start."""
+
+    def __init__(self) -> None:
+        self._transactions: dict[str, Transaction] = {}
+
+    def of(self, folder: Folder) -> Transaction:
+        from sorites.dictionary.store.transaction import Transaction
+
+        if folder.name not in self._transactions or self._transactions[folder.name].closed:
+            self._transactions[folder.name] = Transaction(folder)
+        return self._transactions[folder.name]
+
+    def close(self) -> None:
+        while self._transactions:
+            self._transactions.popitem()[1].close()
+
+
+def write_graph_store(data: Data[Table], triples: Table, path: str, options: WriteOptions) -> None:
+    """A store that has distinct triples and nothing else."""
+    from sorites.dictionary.store.manifest import Manifest
+    from sorites.dictionary.store.transaction import Part
+
+    with data.writing_store(path, options) as transaction:
+        written = data.write_parts(transaction, {"triples": Part(triples, "triples", COLUMNS)}, extending=False)
+        transaction.commit(Manifest(written.tables))
+
+
+def check_local_output(path: str, overwrite: bool, as_store: bool) -> None:
+    """A store is written into the folder of an earlier one. Anything else takes the folder's place."""
+    if not os.path.isdir(path):
+        check_replaceable(path, overwrite, lambda _: False)
+        return
+    from sorites.dictionary.store.folder import LocalFolder
+    from sorites.dictionary.store.manifest import only_a_store, takes_a_store
+
+    with explained(path):
+        overwrite |= holds_no_result(LocalFolder(path), as_store)
+    check_replaceable(path, overwrite, takes_a_store if as_store else only_a_store)
+
+
+def holds_no_result(folder: Folder, as_store: bool) -> bool:
+    """Whether the folder has only what an unfinished first write leaves. It refuses to replace one that goes on."""
+    from sorites.dictionary.store.lease import refuse_live_claims
+    from sorites.dictionary.store.manifest import find_manifest, is_unfinished
+
+    # A store's own transaction looks for other writers.
+    if not as_store:
+        refuse_live_claims(folder, folder.name)
+    return is_unfinished(folder.entries()) and find_manifest(folder) is None

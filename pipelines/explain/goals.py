@@ -1,0 +1,84 @@
+"""What a user asks a proof for, as a fact of the program."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from sorites.errors import UsageError
+from sorites.formats.io.options import ReadOptions
+from sorites.rules.program import RDF_TYPE, STANDARD_PREFIXES, TRIPLE, Atom, Program, Variable, is_internal
+from sorites.rules.syntax.parser import parse
+
+# The EL rules add no triples. These say which of their facts mean one, or a clash.
+ENTAILED = "el/entailed"
+_EL_CLASHES = """
+@inconsistent  :- inhabited(?x), sub(?x, owl:Nothing) .
+@unsatisfiable :- class(?a), sub(?a, owl:Nothing) .
+"""
+_EL_TRIPLES = """
+@subsumption   entailed(?s, rdfs:subClassOf, ?o) :- class(?s), sub(?s, ?o) .
+@subsumption   entailed(?s, rdfs:subClassOf, ?o) :- sub(owl:Thing, ?o) .
+@unsatisfiable entailed(?s, rdfs:subClassOf, ?o) :- class(?s), sub(?s, owl:Nothing) .
+@equivalence   entailed(?s, owl:equivalentClass, ?o) :-
+    entailed(?s, rdfs:subClassOf, ?o), entailed(?o, rdfs:subClassOf, ?s) .
+@instance      entailed(?s, rdf:type, ?o) :- nominal(?s, ?n), sub(?n, ?o) .
+@inconsistent  entailed(?s, rdfs:subClassOf, ?o) :- inhabited(?x), sub(?x, owl:Nothing) .
+@inconsistent  entailed(?s, rdf:type, ?o) :- inhabited(?x), sub(?x, owl:Nothing) .
+"""
+_EL_PREDICATES = RDF_TYPE, f"<{STANDARD_PREFIXES['rdfs']}subClassOf>", f"<{STANDARD_PREFIXES['owl']}equivalentClass>"
+_FACT = re.compile(r"([^\W\d]\w*)\s*\((.*)\)", re.DOTALL)
+_TERM = re.compile(r"""\s*((?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|<[^<>]*>|\\.|[^\s,"'<>\\])+)\s*,?""")
+
+
+def parse_goal(question: str | Sequence[str], program: Program, options: ReadOptions) -> Atom:
+    """A triple as Turtle writes it, three such terms, or a fact `name(term, ...)`."""
+    relation, texts = TRIPLE, list(question)
+    if isinstance(question, str):
+        text = re.sub(r"(?<!\\)\.\Z", "", question.strip()).rstrip()
+        if fact := _FACT.fullmatch(text):
+            relation, text = fact[1], fact[2]
+        texts = _TERM.findall(text) if not _TERM.sub("", text) else []
+    if relation != TRIPLE and (relation not in program.arities or is_internal(relation)):
+        raise UsageError(f"the rules have no relation called {relation!r}.")
+    if len(texts) != program.arities[relation]:
+        form = "a triple is three terms, as in '<http://example.org/ada> a owl:Thing'"
+        wanted = form if relation == TRIPLE else f"{relation} takes {program.arities[relation]} terms"
+        raise UsageError(f"cannot explain {question!r}: {wanted}.")
+    return Atom(relation, tuple(_term(str(text), program.prefixes, options) for text in texts))
+
+
+def _term(text: str, prefixes: Mapping[str, str], options: ReadOptions) -> str:
+    import pyoxigraph as ox
+
+    if text == "a":
+        return RDF_TYPE
+    declared = "".join(f"PREFIX {name}: <{iri}>\n" for name, iri in {**STANDARD_PREFIXES, **prefixes}.items())
+    try:
+        statement = f"{declared}_:s <a:p> {text}\n."
+        quads = list(ox.parse(statement, ox.RdfFormat.TURTLE, base_iri=options.base, lenient=options.lenient))
+    except SyntaxError:
+        quads = []
+    if len(quads) != 1 or text.startswith(("[", "(")):
+        advice = "Write an IRI as <http://...>, or with a prefix that a rule file declares."
+        raise UsageError(f"cannot explain it: {text} is not a term. {advice}")
+    return str(quads[0].object)
+
+
+def for_classification(program: Program, goal: Atom | None) -> tuple[Program, Atom | None]:
+    """The EL rules with those that conclude the goal, or with constraints if there is none."""
+    if goal is None:
+        return replace(program, rules=(*program.rules, *parse(_EL_CLASHES, "el.dlog", "el").rules)), None
+    if goal.relation != TRIPLE:
+        return program, goal
+    subject, predicate, object_ = goal.terms
+    if predicate not in _EL_PREDICATES:
+        raise UsageError("a classification explains triples of rdfs:subClassOf, owl:equivalentClass and rdf:type.")
+    # Both ways round, for an equivalence. With the goal's own terms in them, the rules derive next to nothing else.
+    ends = [{Variable("s"): one, Variable("o"): other} for one, other in ((subject, object_), (object_, subject))]
+    rules = dict.fromkeys(
+        replace(rule, head=rule.head.substitute(terms), body=tuple(atom.substitute(terms) for atom in rule.body))
+        for terms in ends
+        for rule in parse(_EL_TRIPLES, "el.dlog", "el").rules
+        if rule.head
+    )
+    return replace(program, rules=(*program.rules, *rules)), Atom(ENTAILED, goal.terms)

@@ -1,0 +1,139 @@
+"""Why a fact follows, or why the data is inconsistent. It evaluates the rules anew, so other runs pay nothing."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from sorites.errors import UsageError
+from sorites.kernel.storage.relation import EMPTY, Facts, Relation
+from sorites.pipelines.backends.local.data import LocalData
+from sorites.pipelines.core.evaluation import Evaluation
+from sorites.pipelines.core.monitor import Monitor
+from sorites.pipelines.explain.goals import ENTAILED, for_classification, parse_goal
+from sorites.pipelines.explain.rounds import facts_by_round
+from sorites.pipelines.explain.search import Search
+from sorites.pipelines.explain.tree import Inference, proof_lines
+from sorites.pipelines.runtime.run import Run
+from sorites.rules.planning.lowering import Lowering
+from sorites.rules.planning.planner import make_plan
+from sorites.rules.program import TERM_RELATIONS, TRIPLE, Atom, Clause, Program, Rule, Term, Variable
+from sorites.rules.syntax.names import Names, atom_text
+
+_INPUT = "input"
+# In a proof of more lines, the input is hard to find among the steps.
+_SCREEN = 30
+_UNDEFINED = "is undefined: it hangs on a cycle through negation, and is neither true nor false"
+
+
+def explain(run: Run, program: Program, given: Mapping[str, Relation], triple: str | Sequence[str] | None) -> str:
+    """A proof of `triple` from the rows `given`; with none, of one match of each constraint that has any."""
+    if run.strategy != "local":
+        raise UsageError('proofs are found in this process. Run again with the strategy "local" to get one.')
+    goal = None if triple is None else parse_goal(triple, program, run.options.reading)
+    if "el" in program.sources:
+        program, goal = for_classification(program, goal)
+    with run.phase("explain"):
+        return _Explanation(run, program, given).of(goal)
+
+
+class _Explanation:
+    def __init__(self, run: Run, program: Program, given: Facts) -> None:
+        assert isinstance(run.data, LocalData)
+        self.run, self.given, self.dictionary = run, given, run.data.dictionary
+        self.names = Names(program.prefixes)
+        written = make_plan(program, merge_equal=False)
+        self.plan, self.facts = run.prepare(written, given)
+        rule_of = _rules_by_clause(program.rules)
+        self.clauses = [(ids, rule_of[text]) for text, ids in zip(written.clauses, self.plan.clauses, strict=True)]
+        # A monitor of its own keeps these rounds out of the run's report.
+        self.monitor = Monitor(run.options)
+        self.id = cache(lambda term: run.data.ids([term])[0])
+        self.text = cache(lambda number: str(self.dictionary.decode(np.array([number]))[0]))
+
+    def of(self, goal: Atom | None) -> str:
+        wanted = self._encoded(goal) if goal else None
+        possible: Facts = {}
+        if any(clause.negated for clause in self.plan.clauses):
+            model = Evaluation(self.plan, self.run.engine, self.run.data, Monitor(self.run.options)).model(self.facts)
+            if goal and wanted and not _has(model.true, wanted):
+                return self._verdict(goal, _UNDEFINED if _has(model.undefined, wanted) else "does not follow")
+            possible = model.true | {
+                name: rows.plus(model.true.get(name, EMPTY)) for name, rows in model.undefined.items()
+            }
+        self.monitor.partial_is_sound = True
+        rounds = facts_by_round(
+            self.run, self.plan, self.facts, possible, self.monitor, lambda known: bool(wanted and _has(known, wanted))
+        )
+        search = Search(self.clauses, rounds, possible, self.dictionary.kinds())
+        patterns = [wanted] if wanted else [constraint.violations for constraint in self.plan.constraints]
+        roots = [found[0] for pattern in patterns if (found := search.earliest(self._encoded(pattern)))]
+        if roots:
+            return self._proof(roots, search)
+        limit = self.monitor.stopped_by
+        if goal:
+            return self._verdict(goal, f"was not derived before {limit} was reached" if limit else "does not follow")
+        return f"No inconsistency was found before {limit} was reached." if limit else "No inconsistency follows."
+
+    def _proof(self, roots: Sequence[Atom], search: Search) -> str:
+        proof: dict[Atom, Inference | str] = {}
+        facts = [Atom(root.relation, tuple(map(self.text, root.terms))) for root in roots]
+        waiting = list(facts)
+        while waiting:
+            fact = waiting.pop()
+            if fact in proof:
+                continue
+            if step := search.step(self._encoded(fact)):
+                rule, binding = step
+                proof[fact] = why = Inference(
+                    rule, {variable: self.text(number) for variable, number in binding.items()}
+                )
+                waiting += why.premises
+            else:
+                proof[fact] = self._source(fact)
+        lines = proof_lines(facts, proof, self.names, self._label)
+        if len(lines) > _SCREEN and (
+            inputs := sorted(self._label(fact) for fact, why in proof.items() if why == _INPUT)
+        ):
+            lines += ["", "The input that this uses:", *(f"  {fact}" for fact in inputs)]
+        return self._with_prefixes(lines[1:])
+
+    def _source(self, fact: Atom) -> str:
+        if _has(self.given, self._encoded(fact)):
+            return _INPUT
+        return "about the term" if fact.relation.startswith(TERM_RELATIONS) else "stated with the rules"
+
+    def _label(self, fact: Atom) -> str:
+        if any(fact.relation == constraint.violations.relation for constraint in self.plan.constraints):
+            return "inconsistency"
+        shown = replace(fact, relation=TRIPLE) if fact.relation == ENTAILED else fact
+        return atom_text(shown, self.names)
+
+    def _verdict(self, goal: Atom, verdict: str) -> str:
+        return self._with_prefixes([f"{self._label(goal)} {verdict}."])
+
+    def _with_prefixes(self, lines: list[str]) -> str:
+        declarations = self.names.declarations()
+        return "\n".join([*declarations, "", *lines] if declarations else lines)
+
+    def _encoded(self, atom: Atom) -> Atom:
+        def encoded(term: Term) -> Term:
+            return term if isinstance(term, Variable | int) else self.id(term)
+
+        return Atom(atom.relation, tuple(map(encoded, atom.terms)))
+
+
+def _rules_by_clause(rules: Sequence[Rule]) -> dict[Clause, Rule]:
+    """Lowering the same rules again gives the planner's clauses, and shows which rule each comes from."""
+    lowering, found = Lowering(), dict[Clause, Rule]()
+    for rule in rules:
+        before = len(lowering.clauses)
+        lowering.add(rule)
+        found |= dict.fromkeys(lowering.clauses[before:], rule)
+    return found
+
+
+def _has(facts: Facts, fact: Atom) -> bool:
+    row = Relation.of([np.array([term], np.uint32) for term in fact.terms])
+    return not len(row.minus(facts.get(fact.relation, EMPTY)))

@@ -1,0 +1,77 @@
+"""A proof as text: each fact above the facts and tests that it follows from."""
+
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from sorites.rules.program import Atom, Rule, Term, Variable
+from sorites.rules.syntax.checks import ordered_binds
+from sorites.rules.syntax.names import Names, expression_text, negation_text
+
+# A deeper branch goes on as a tree of its own, so that a proof's text grows only with its steps.
+DEEPEST = 16
+
+
+@dataclass(frozen=True)
+class Inference:
+    """A rule, and the terms that its variables stand for."""
+
+    rule: Rule
+    terms: Mapping[Variable, str]
+
+    @property
+    def premises(self) -> list[Atom]:
+        return list(dict.fromkeys(atom.substitute(self.terms) for atom in self.rule.body))
+
+    def tests(self, names: Names) -> Iterator[str]:
+        def spell(term: Term) -> str:
+            return names.term(self.terms[term] if isinstance(term, Variable) else str(term))
+
+        for bind in ordered_binds(self.rule):
+            yield f"BIND({expression_text(bind.expression, spell)} AS {spell(bind.variable)})"
+        for test in self.rule.filters:
+            yield f"FILTER({expression_text(test, spell)})"
+        for negation in self.rule.negations:
+            terms = {variable: self.terms[variable] for variable in negation.variables}
+            yield negation_text(
+                replace(negation, atoms=tuple(atom.substitute(terms) for atom in negation.atoms)), names
+            )
+
+
+# Why each fact holds: by an inference, or because of where it was given.
+Proof = Mapping[Atom, Inference | str]
+
+
+def proof_lines(roots: Sequence[Atom], proof: Proof, names: Names, label: Callable[[Atom], str]) -> list[str]:
+    """A fact that is used twice is proved once, under a number. `label` gives a fact's text."""
+    uses = Counter(premise for why in proof.values() if isinstance(why, Inference) for premise in why.premises)
+    uses.update(roots)
+    numbers: dict[Atom, int] = {}
+    lines: list[str] = []
+    trees = deque(roots)
+    while trees:
+        lines.append("")
+        # A line's content, what stands before it, what stands before those below it, and its depth.
+        stack: list[tuple[Atom | str, str, str, int]] = [(trees.popleft(), "", "", 0)]
+        while stack:
+            fact, lead, indent, depth = stack.pop()
+            if isinstance(fact, str):
+                lines.append(lead + fact)
+                continue
+            why, text = proof[fact], lead + label(fact)
+            if isinstance(why, str):
+                lines.append(f"{text}  [{why}]")
+            elif depth and (fact in numbers or depth == DEEPEST):
+                if fact not in numbers:
+                    trees.append(fact)
+                lines.append(f"{text}  [see ({numbers.setdefault(fact, len(numbers) + 1)})]")
+            else:
+                number = (
+                    f"  ({numbers.setdefault(fact, len(numbers) + 1)})" if uses[fact] > 1 or fact in numbers else ""
+                )
+                lines.append(f"{text}  [{why.rule.name}]{number}")
+                below: list[Atom | str] = [*why.premises, *why.tests(names)]
+                for position, item in enumerate(reversed(below)):
+                    branch, trunk = ("├─ ", "│  ") if position else ("└─ ", "   ")
+                    stack.append((item, indent + branch, indent + trunk, depth + 1))
+    return lines

@@ -1,0 +1,80 @@
+"""The triples that an update adds and deletes, and what their blank nodes mean."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import polars as pl
+
+from sorites.errors import InputError
+from sorites.formats.io.detection import split_suffixes
+from sorites.formats.rdf.blank_nodes import scoped
+from sorites.formats.rdf.terms import COLUMNS
+from sorites.pipelines.runtime.run import Run
+from sorites.rules.program import Call, Variable
+
+_TERMS = tuple(map(Variable, COLUMNS))
+_HAS_BLANK_NODE = Call("||", (Call("isBlank", _TERMS[:1]), Call("isBlank", _TERMS[2:])))
+# In other syntaxes a node may have no label, and the one that it is given could be that of any stored node.
+_LABELLING = ("ntriples", "nquads", "parquet")
+
+
+@dataclass(frozen=True)
+class Changes:
+    """`added` and `deleted` change the input. `absent` were to be deleted, but are not in it."""
+
+    added: Any
+    deleted: Any
+    absent: Any
+
+
+def read_changes(
+    run: Run, stored: Any, add: Sequence[Any], delete: Sequence[Any], constants: Collection[str]
+) -> Changes:
+    """Deleting comes first, so a triple that is in both stays."""
+    engine, reading = run.engine, run.options.reading
+    added = deleted = absent = engine.empty
+    if add:
+        added = engine.rows(run.data.load(add, reading, constants))
+        if len(blank := engine.select(added, _TERMS, _HAS_BLANK_NODE)):
+            added = added.minus(blank).plus(_relabelled(run, blank, added))
+    else:
+        run.data.ids(sorted(constants))
+    if delete:
+        rejects = reading.rejects and f"{reading.rejects.removesuffix('.tsv')}.delete.tsv"
+        files = len(run.data.notes.files)
+        deleted = engine.rows(run.data.load(delete, replace(reading, rejects=rejects, one_document=True), ()))
+        deleted = _with_stored_labels(run, deleted, stored, run.data.notes.files[files:])
+        absent = deleted.minus(stored)
+    run.pass_on_notes()
+    return Changes(added.minus(stored), deleted.minus(absent).minus(added), absent)
+
+
+def _relabelled(run: Run, blank: Any, among: Any) -> Any:
+    """New nodes, whose labels follow from all that came with them. So a rerun of one update adds them only once."""
+    scope = f"u{run.data.digest(run.engine.table(among, 3)):016x}_"
+    return run.engine.rows(run.data.map_terms(run.engine.table(blank, 3), _Scoping(scope), 3))
+
+
+@dataclass(frozen=True)
+class _Scoping:
+    scope: str
+
+    def __call__(self, terms: pl.DataFrame) -> pl.DataFrame:
+        return scoped(terms, self.scope)
+
+
+def _with_stored_labels(run: Run, deleted: Any, stored: Any, files: Sequence[str]) -> Any:
+    """A file that an update once added means the nodes that it added. In any other, a label is the store's own."""
+    if not len(blank := run.engine.select(deleted, _TERMS, _HAS_BLANK_NODE)):
+        return deleted
+    as_added = _relabelled(run, blank, deleted)
+    if len(as_added.minus(stored)) < len(as_added):
+        return deleted.minus(blank).plus(as_added)
+    for file in files:
+        if (run.options.reading.input_format or split_suffixes(file)[0]) not in _LABELLING:
+            cure = "Give them as N-Triples (.nt), with the labels that `sorites decompress` writes."
+            raise InputError(f"Triples with blank nodes cannot be deleted through this file. {cure}", file)
+    return deleted

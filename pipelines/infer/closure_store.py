@@ -1,0 +1,122 @@
+"""A closure as a store that `update` can go on from: its tables, rules and report. docs/store.md specifies it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from sorites.dictionary.store import manifest
+from sorites.dictionary.store.folder import Folder
+from sorites.dictionary.store.manifest import DataFile, Manifest, Tables
+from sorites.dictionary.store.transaction import Part, Transaction
+from sorites.errors import InputError
+from sorites.formats.rdf.terms import COLUMNS
+from sorites.pipelines.runtime.run import Run
+
+if TYPE_CHECKING:
+    from sorites.pipelines.infer.pipeline import Task
+
+VERSION = 1
+INPUT, INFERRED, STATED, EQUAL = "input", "inferred", "stated", "equal"
+FACTS, STATE = "facts:", "state:"
+# Each update adds a generation of small files. With this many, the next one writes the store anew.
+_MOST_GENERATIONS = 30
+
+
+@dataclass(frozen=True)
+class Closure:
+    """The rows of each table and their arity. A reader of the store sees the tables of `output`.
+
+    `state` says what the table of triples under STATE holds: "rest" of the model, its "whole", or None for no state.
+    """
+
+    tables: Mapping[str, tuple[Any, int]]
+    output: list[str]
+    state: str | None
+
+
+class StoredClosure:
+    """What a manifest says of its closure. `open` makes the store's terms the run's, and gives the tables."""
+
+    def __init__(self, folder: Folder) -> None:
+        self.folder = folder
+        self.manifest = manifest.read_manifest(folder)
+        if (closure := self.manifest.closure) is None:
+            cause = "This store has a graph but no rules. Only one that `infer --format store` wrote can be updated."
+            raise InputError(cause, folder.name)
+        with manifest.well_formed(folder.name):
+            manifest.check_version(folder.name, "closure", closure["version"], VERSION)
+            self.files = manifest.parse_tables(closure["tables"])
+            self.arities = {name: int(closure["arities"][name]) for name in self.files}
+            self.rules = {str(rules["name"]): rules["text"] and str(rules["text"]) for rules in closure["rules"]}
+            self.inferred_only, self.same_as = bool(closure["inferred_only"]), str(closure["same_as"])
+            self.moved = {str(term): int(term_id) for term, term_id in closure["moved"].items()}
+            self.state, self.plan = closure["state"], closure["plan"]
+        self.rows: dict[str, Any] = {}
+
+    def open(self, run: Run, names: list[str]) -> dict[str, Any]:
+        wanted = {name: (self.files[name], _columns(name, self.arities[name])) for name in names if self.files[name]}
+        tables = run.data.open_store(self.folder, self.manifest.tables["terms"], self.moved, wanted)
+        self.rows = dict.fromkeys(names, run.engine.empty)
+        for name in wanted:
+            self.rows[name] = run.engine.adopt(tables.pop(name), sum(file.rows for file in self.files[name]))
+        return self.rows
+
+    @property
+    def is_crowded(self) -> bool:
+        paths = (file.path for files in (*self.files.values(), *self.manifest.tables.values()) for file in files)
+        return len({path.partition("/")[0] for path in paths}) >= _MOST_GENERATIONS
+
+
+def save(
+    run: Run,
+    transaction: Transaction,
+    task: Task,
+    closure: Closure,
+    report: Mapping[str, Any],
+    earlier: StoredClosure | None = None,
+) -> None:
+    """A table that has only grown since `earlier` keeps its files, and gets new ones for the new rows."""
+    earlier = None if earlier and earlier.is_crowded else earlier
+    files: Tables = {name: [] for name in closure.tables}
+    parts: dict[str, Part[Any]] = {}
+    for number, (name, (rows, arity)) in enumerate(closure.tables.items()):
+        folder = "triples" if name in closure.output else name if name.isalpha() else f"relation-{number}"
+        if earlier and name in earlier.rows and _are_output(earlier.files[name]) <= {name in closure.output}:
+            added = rows.minus(earlier.rows[name])
+            if len(earlier.rows[name]) + len(added) == len(rows):
+                files[name], rows = list(earlier.files[name]), added
+        if len(rows):
+            parts[name] = Part(run.engine.table(rows, arity), folder, _columns(name, arity), len(rows))
+    if not earlier and not parts.keys() & closure.output:
+        # Other tools find the columns even of an empty graph.
+        parts[INFERRED] = Part(run.engine.table(run.engine.empty, 3), "triples", COLUMNS, 0)
+    written = run.data.write_parts(transaction, parts, extending=earlier is not None)
+    for name in parts:
+        files[name] += written.tables[name]
+    graph = {
+        "terms": [*(earlier.manifest.tables["terms"] if earlier else ()), *written.tables["terms"]],
+        "triples": [file for name in closure.output for file in files[name]],
+    }
+    described = {
+        "version": VERSION,
+        "rules": [{"name": name, "text": task.program.texts.get(name)} for name in task.program.sources],
+        "inferred_only": task.inferred_only,
+        "same_as": task.same_as,
+        "tables": manifest.listed(files),
+        "arities": {name: arity for name, (_, arity) in closure.tables.items()},
+        "moved": written.moved,
+        "state": closure.state,
+        "plan": task.plan.digest(),
+        "report": report,
+    }
+    transaction.commit(Manifest(graph, described))
+
+
+def _are_output(files: list[DataFile]) -> set[bool]:
+    return {"/triples/" in file.path for file in files}
+
+
+def _columns(table: str, arity: int) -> tuple[str, ...]:
+    return COLUMNS if table in (INPUT, INFERRED, STATED) else tuple(f"c{position}" for position in range(arity))

@@ -1,0 +1,83 @@
+"""From a model to what is written: equal terms spelled out or named once, and nothing malformed or tautologous."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from sorites.pipelines.core.evaluation import Model
+from sorites.pipelines.runtime.run import Run
+from sorites.rules.program import TRIPLE, Call, Expression, Term, Variable
+
+_COLUMNS = (Variable("s"), Variable("p"), Variable("o"))
+
+
+class Conclusions:
+    """`omitted` has patterns of triples that are written only if the input has them."""
+
+    def __init__(self, run: Run, model: Model[Any], omitted: Sequence[Sequence[str]], canonical: bool) -> None:
+        self.run = run
+        self.model = model
+        self.canonical = canonical
+        constants = sorted({term for pattern in omitted for term in pattern if not term.startswith("?")})
+        self._omitted, self._ids = omitted, dict(zip(constants, run.data.ids(constants), strict=True))
+        self._mapping = run.engine.empty
+        self._derived: Any = None
+        if (groups := model.groups) is not None:
+            if not groups.equality.merged:
+                groups.mapping = groups.new_groups(model.true)
+            if len(groups.mapping) and canonical:
+                self._mapping = run.engine.first_by_text(groups.mapping)
+            elif len(groups.mapping) and groups.equality.merged:
+                self._mapping = groups.members()
+
+    def spelled_out(self, rows: Any, arity: int) -> Any:
+        """Rows of the model in the terms that the user is to see."""
+        engine = self.run.engine
+        if not len(self._mapping) or not len(rows):
+            return rows
+        if not self.canonical and self.run.options.max_triples is not None:
+            culprit = "equality (--same-as canonical writes each group of equal terms once)"
+            self.run.monitor.check_size(engine.substituted_size(rows, arity, self._mapping), culprit)
+        return engine.substitute(rows, arity, self._mapping)
+
+    def triples(self, given: Any) -> tuple[Any, Any]:
+        """The input's triples and the inferred ones, which have none in common."""
+        engine, groups = self.run.engine, self.model.groups
+        closure = self.spelled_out(self.model.true.get(TRIPLE, engine.empty), 3)
+        if not (self.canonical and groups and len(self._mapping)):
+            derived = closure.minus(given)
+            self._derived = None if len(self._mapping) else derived
+            return given, self.writable(derived)
+        current = engine.look_up(self._mapping, list(self._ids.values()))
+        self._ids = {term: current[old] for term, old in self._ids.items()}
+        # Equations within a group have become reflexive, and the mapping says what they said.
+        stated = self.spelled_out(given, 3).minus(groups.reflexive_triples(self._mapping))
+        mapping = groups.mapping_triples(self._mapping)
+        return stated, self.writable(closure.minus(stated).plus(mapping))
+
+    def unwritten(self) -> Any:
+        """The model's triples beyond those of `triples`, or None where they are in other terms than the model's."""
+        return None if self._derived is None else self.run.engine.select(self._derived, _COLUMNS, _not(self._test()))
+
+    def writable(self, triples: Any) -> Any:
+        return self.run.engine.select(triples, _COLUMNS, self._test())
+
+    def _test(self) -> Call:
+        subject, predicate, _ = _COLUMNS
+        tests: list[Expression] = [_not(Call("isLiteral", (subject,))), Call("isIRI", (predicate,))]
+        tests += (_not(_matches(pattern, self._ids)) for pattern in self._omitted)
+        return Call("&&", tuple(tests))
+
+
+def _not(test: Expression) -> Call:
+    return Call("!", (test,))
+
+
+def _matches(pattern: Sequence[str], ids: Mapping[str, int]) -> Call:
+    tests = []
+    for column, term in zip(_COLUMNS, pattern, strict=True):
+        other: Term = ids[term] if term in ids else _COLUMNS[pattern.index(term)]
+        if other != column:
+            tests.append(Call("sameTerm", (column, other)))
+    return Call("&&", tuple(tests))

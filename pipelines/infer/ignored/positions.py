@@ -1,0 +1,94 @@
+"""The class expressions that stand where no rule can use them, such as a union as a superclass."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from sorites.rules.datatypes.values import literal, value_key
+
+if TYPE_CHECKING:
+    import polars as pl
+
+Triple = tuple[str, str, str]
+
+owl = "<http://www.w3.org/2002/07/owl#{}>".format
+rdf = "<http://www.w3.org/1999/02/22-rdf-syntax-ns#{}>".format
+_rdfs = "<http://www.w3.org/2000/01/rdf-schema#{}>".format
+
+_SUB, _SUPER = "subclass", "superclass"
+
+UNUSABLE_AS = {
+    owl("unionOf"): _SUPER,
+    owl("oneOf"): _SUPER,
+    owl("someValuesFrom"): _SUPER,
+    owl("allValuesFrom"): _SUB,
+    owl("complementOf"): _SUB,
+    owl("maxCardinality"): _SUB,
+    owl("maxQualifiedCardinality"): _SUB,
+}
+_CARDINALITIES = (owl("maxCardinality"), owl("maxQualifiedCardinality"))
+
+# Where an axiom puts its subject and its object.
+_AXIOMS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    _rdfs("subClassOf"): ((_SUB,), (_SUPER,)),
+    _rdfs("domain"): ((), (_SUPER,)),
+    _rdfs("range"): ((), (_SUPER,)),
+    owl("equivalentClass"): ((_SUB, _SUPER), (_SUB, _SUPER)),
+    owl("disjointWith"): ((_SUB,), (_SUB,)),
+    owl("members"): ((), (_SUB,)),
+    owl("hasKey"): ((_SUB,), ()),
+}
+LIST_LINKS = (rdf("first"), rdf("rest"))
+_REVERSING = (owl("complementOf"), owl("onClass"))
+_NESTING = (*_REVERSING, *map(owl, ("intersectionOf", "unionOf", "someValuesFrom", "allValuesFrom")), *LIST_LINKS)
+
+STRUCTURE = frozenset({*UNUSABLE_AS, *_AXIOMS, *_NESTING})
+
+
+def misplaced(structure: pl.DataFrame) -> Iterator[tuple[str, str, Triple]]:
+    """From the triples whose predicates are in STRUCTURE: each misplaced one, after its predicate and its fault."""
+    import polars as pl
+
+    subject, _, item = (pl.col(name).str.starts_with("_:") for name in structure.columns)
+    in_expression = pl.col(structure.columns[1]).is_in([*UNUSABLE_AS, *_NESTING])
+    triples = structure.filter(subject | item | in_expression).unique().rows()
+    positions = _positions(triples)
+    small = (literal("0", "integer"), literal("1", "integer"))
+    for triple in triples:
+        expression, predicate, operand = triple
+        if predicate in _CARDINALITIES and value_key(operand) not in small:
+            yield predicate, "other than 0 or 1", triple
+        elif predicate in UNUSABLE_AS and (expression, UNUSABLE_AS[predicate]) in positions:
+            yield predicate, f"as a {UNUSABLE_AS[predicate]}", triple
+
+
+def _positions(triples: list[Triple]) -> set[tuple[str, str]]:
+    positions: set[tuple[str, str]] = set()
+    parts = defaultdict(list)
+    for subject, predicate, item in triples:
+        if predicate in _AXIOMS:
+            for node, sides in zip((subject, item), _AXIOMS[predicate], strict=True):
+                positions.update((node, side) for side in sides)
+        elif predicate in _NESTING:
+            parts[subject].append((item, predicate in _REVERSING))
+
+    used = {node for node, _ in positions} | {part for found in parts.values() for part, _ in found}
+    for subject, predicate, _ in triples:
+        if predicate in _AXIOMS or predicate in LIST_LINKS:
+            continue
+        if not subject.startswith("_:"):  # A name for an expression is equivalent to it.
+            positions.update([(subject, _SUB), (subject, _SUPER)])
+        elif subject not in used:  # What is left is the object of rdf:type.
+            positions.add((subject, _SUPER))
+
+    waiting = list(positions)
+    while waiting:
+        node, side = waiting.pop()
+        for part, reverses in parts.get(node, ()):
+            position = (part, side if not reverses else _SUB if side == _SUPER else _SUPER)
+            if position not in positions:
+                positions.add(position)
+                waiting.append(position)
+    return positions

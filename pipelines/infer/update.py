@@ -1,0 +1,161 @@
+"""The `update` job: a stored closure, made equal to a fresh run on its changed input."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, Unpack
+
+from sorites.dictionary.store.manifest import names_a_store, readable
+from sorites.errors import InputError, UsageError
+from sorites.formats.io.files import STANDARD_STREAM
+from sorites.formats.io.options import WriteOptions
+from sorites.formats.sources import paths_among
+from sorites.pipelines.core.engine import beside
+from sorites.pipelines.core.evaluation import Evaluation, Model
+from sorites.pipelines.core.options import Options, PathLike, RunOptions
+from sorites.pipelines.infer.changes import Changes, read_changes
+from sorites.pipelines.infer.closure_store import EQUAL, FACTS, INFERRED, INPUT, STATE, StoredClosure, save
+from sorites.pipelines.infer.ignored import constructs as ignored
+from sorites.pipelines.infer.pipeline import Inference, Task
+from sorites.pipelines.runtime.run import Run, as_list
+from sorites.rules.program import RDF_TYPE, TRIPLE
+from sorites.rules.sets.loading import load_program
+
+Facts = Mapping[str, Any]
+
+
+def update(store: PathLike, add: Any = (), delete: Any = (), **options: Unpack[RunOptions]) -> dict[str, Any]:
+    """Change the input of a store that `infer` wrote, and bring its closure up to date. It gives the report.
+
+    `add` and `delete` are each what `infer` takes as its source.
+    """
+    add, delete = as_list(add), as_list(delete)
+    require_changes(add, delete)
+    run = Run([*add, *delete], Options.of(options), os.fspath(store))
+    try:
+        return perform(run, os.fspath(store), add, delete)
+    finally:
+        run.close()
+
+
+def require_changes(add: Sequence[Any], delete: Sequence[Any]) -> None:
+    if not add and not delete:
+        raise UsageError("there is nothing to change. Give --add or --delete.")
+    if all(STANDARD_STREAM in paths_among(sources) for sources in (add, delete)):
+        raise UsageError("standard input can be read only once.")
+
+
+def perform(run: Run, store: str, add: Sequence[Any], delete: Sequence[Any]) -> dict[str, Any]:
+    with run.phase("read"):
+        folder = run.data.folder(store)
+        with readable(store):
+            if not names_a_store(folder.entries()):
+                raise InputError("This is not a store. `sorites infer --format store` writes one.", store)
+        run.data.check_output(store, WriteOptions("store", overwrite=True), run.inputs)
+        transaction = run.data.reserve_store(store)
+        stored = StoredClosure(transaction.folder)
+        task = Task(load_program(stored.rules, stored.rules), {}, None, stored.inferred_only, stored.same_as)
+        job = _Update(run, task, stored)
+        given = job.read(add, delete)
+    with run.phase("reason"):
+        model = job.extended(given) if job.summary["incremental"] else job.recomputed(given)
+    with run.phase("collect"):
+        result = Inference(run, task, given, model)
+        result.report["update"] = job.summary
+    with run.phase("write"):
+        save(run, transaction, task, result._closure(), result.report, stored if job.summary["incremental"] else None)
+    return result.report
+
+
+class _Update:
+    def __init__(self, run: Run, task: Task, stored: StoredClosure) -> None:
+        self.run = run
+        self.task = task
+        self.stored = stored
+        self.summary: dict[str, Any] = {}
+        self._settled: dict[str, Any] = {}
+        self._added: Any = None
+        self._known_already: Any = None
+
+    def read(self, add: Sequence[Any], delete: Sequence[Any]) -> dict[str, Any]:
+        """The changed input."""
+        run, stored, plan = self.run, self.stored, self.task.plan
+        run.choose_strategy(plan)
+        if (
+            given := run.resumption.recall(
+                run, plan, {"store's files": stored.manifest.tables, "changes": (add, delete)}
+            )
+        ) is not None:
+            self.summary = run.resumption.recalled
+            return given
+        obstacle = self._obstacle()
+        rows = stored.open(run, [name for name in stored.files if not obstacle or name.startswith((INPUT, FACTS))])
+        old = rows.get(INPUT, run.engine.empty)
+        changes = read_changes(run, old, add, delete, {RDF_TYPE, *plan.constants, *ignored.VOCABULARY})
+        obstacle = obstacle or ("triples are deleted" if len(changes.deleted) else None)
+        self.summary = {name: len(triples) for name, triples in vars(changes).items()}
+        self.summary |= {"incremental": not obstacle, "reason": obstacle}
+        self._warn(changes, obstacle)
+        given = {name.removeprefix(FACTS): facts for name, facts in rows.items() if name.startswith(FACTS)}
+        if not obstacle:
+            return given | {TRIPLE: self._place(old, changes.added)}
+        stored.rows.clear()
+        given[TRIPLE] = old.minus(changes.deleted).plus(changes.added)
+        run.resumption.remember(given, self.summary)
+        return given
+
+    def recomputed(self, given: Facts) -> Model[Any]:
+        return self.run.evaluate(self.task.plan, given, only_their_terms=True)
+
+    def extended(self, given: Facts) -> Model[Any]:
+        run, engine = self.run, self.run.engine
+        plan = run.with_ids(self.task.plan)
+        evaluation = Evaluation(plan, engine, run.data, run.monitor)
+        mapping = self.stored.rows.get(EQUAL, engine.empty)
+        fresh = run.term_facts(plan, {TRIPLE: self._added})
+        if len(mapping):
+            fresh[TRIPLE] = self._added
+            fresh = {name: engine.substitute(rows, plan.arities[name], mapping) for name, rows in fresh.items()}
+        fresh = {name: rows.minus(self._settled.get(name, engine.empty)) for name, rows in fresh.items()}
+        if not len(mapping):
+            fresh[TRIPLE] = self._added.minus(self._known_already)
+        return evaluation.extended(self._settled, fresh, mapping)
+
+    def _place(self, old: Any, added: Any) -> Any:
+        """Put the model together again, and give the new input.
+
+        The input and the model are made of the same parts, so that later their difference takes no search.
+        """
+        rows, empty = self.stored.rows, self.run.engine.empty
+        self._settled = {name.removeprefix(STATE): facts for name, facts in rows.items() if name.startswith(STATE)}
+        self._added, state = added, self._settled.get(TRIPLE, empty)
+        if len(rows.get(EQUAL, empty)):
+            return old.beside(added)
+        derived = state if self.stored.state == "whole" else rows.get(INFERRED, empty).beside(state)
+        unknown = added.minus(derived)
+        self._known_already = known = added.minus(unknown)
+        self._added = known.beside(unknown)
+        if self.stored.state == "rest":
+            self._settled[TRIPLE] = beside([old, known, derived.minus(known)])
+        return old.beside(self._added)
+
+    def _obstacle(self) -> str | None:
+        """Why even additions cannot go on from the stored closure."""
+        if any(clause.negated for clause in self.task.plan.clauses):
+            return "the rules have negation"
+        if self.stored.state is None:
+            return "the stored closure is partial"
+        if self.stored.plan != self.task.plan.digest():
+            return "another version of Sorites wrote the store"
+        return None
+
+    def _warn(self, changes: Changes, obstacle: str | None) -> None:
+        run = self.run
+        if len(changes.absent):
+            (example,) = run.data.to_polars(run.engine.table(changes.absent, 3), ["s", "p", "o"], 1).rows()
+            run.warn(
+                f"triples to delete that are not in the input: {len(changes.absent):,}, such as {' '.join(example)}"
+            )
+        if obstacle:
+            run.warn(f"{obstacle}, so the whole closure is computed again.")

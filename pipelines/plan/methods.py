@@ -1,0 +1,81 @@
+"""How each clause of a plan runs on a strategy, in a phrase, from the analyses that the strategy itself follows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from sorites.rules.planning.planner import Plan
+from sorites.rules.planning.schema import Split, is_bindings, may_be_schema, split
+from sorites.rules.planning.shapes import equality_axioms, inherited_atom, transitivity
+from sorites.rules.planning.strata import NEGATED, as_on_spark
+from sorites.rules.program import RDF_TYPE, TRIPLE, Atom, Clause, Program
+
+# A phrase, and the name of the rule.
+Way = tuple[str, str]
+
+
+def on_every_strategy(program: Program, plan: Plan) -> Iterator[Way]:
+    """What the planner takes out of the strategies' hands."""
+    if plan.equality and (found := equality_axioms(program.rules)):
+        merged = "equal IRIs and blank nodes are merged, so these are joined only for literals"
+        joined = "equal terms are not merged, because other rules could tell them apart, so these are joined"
+        yield from ((merged if plan.equality.merged else joined, rule.name) for rule in found[1])
+    questions = {computation.questions.relation for computation in plan.computations}
+    violations = {constraint.violations.relation for constraint in plan.constraints}
+    for clause in plan.clauses:
+        if plan.equality and clause.head.relation in plan.equality.keyed:
+            yield "terms with one key are merged, with no row for each pair", clause.name
+        elif clause.head.relation in questions:
+            yield "values are computed from the text of terms, between fixpoints", clause.name
+        elif clause.head.relation in violations:
+            yield "constraints, whose matches are inconsistencies", clause.name
+
+
+def in_kernel(clauses: Sequence[Clause]) -> Iterator[Way]:
+    transitive = [shape for clause in clauses if (shape := transitivity(clause))]
+    for clause in clauses:
+        if transitivity(clause):
+            yield "transitive closure by doubling", clause.name
+        elif inherited_atom(clause, transitive) is not None:
+            yield "a join that skips its own conclusions, as it follows a transitive relation", clause.name
+        else:
+            yield "semi-naive joins, in an order set by sizes" if _joins(clause) else "a scan", clause.name
+
+
+def on_mapreduce(clauses: Sequence[Clause]) -> Iterator[Way]:
+    for clause in sorted(clauses, key=_joins):
+        joins = _joins(clause)
+        yield f"{joins} keyed binary join{'s' * (joins > 1)}" if joins else "a scan", clause.name
+
+
+def as_written(pattern: Atom) -> Atom:
+    return Atom(pattern.relation.removeprefix(NEGATED), pattern.terms)
+
+
+def with_small_schema(clauses: Sequence[Clause]) -> Split:
+    """The division that cached-schema makes when all that may be schema fits the driver."""
+    atoms = (atom for clause in clauses for atom in clause.atoms)
+    return split(clauses, {atom.pattern for atom in atoms if may_be_schema(atom, RDF_TYPE)})
+
+
+def best_on_spark(clauses: Sequence[Clause]) -> str:
+    """Templates derive triples in one pass and can spill. Without them, fewer rounds win."""
+    linear = with_small_schema(as_on_spark(clauses)).linear
+    return "cached-schema" if any(clause.head.relation == TRIPLE for clause in linear) else "partitioned"
+
+
+def on_cached_schema(found: Split) -> Iterator[Way]:
+    for clause in found.schema:
+        if not is_bindings(clause.head):
+            yield "on the driver" + ", by doubling" * bool(transitivity(clause)), clause.name
+    for clause in found.linear:
+        yield "in one pass over the data, by broadcast templates", clause.name
+    for clause in found.joining:
+        if sum(not is_bindings(atom) for atom in clause.atoms[1:]) > 1:
+            yield "in rounds, by joins of instance data, shuffled unless a side is small", clause.name
+        else:
+            yield "in rounds, by a scan or by joins with broadcast schema", clause.name
+
+
+def _joins(clause: Clause) -> int:
+    return len(clause.body) + len(clause.negated) - 1

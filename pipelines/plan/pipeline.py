@@ -1,0 +1,146 @@
+"""The `plan` job: how a program will run, from its rules alone."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from operator import itemgetter
+from pathlib import Path
+
+from sorites.errors import OutputError, UsageError
+from sorites.pipelines.plan import methods as ways
+from sorites.pipelines.plan.layout import counted, listing, paragraph, pattern_text, rule_names
+from sorites.pipelines.plan.replication import NO_RESTRICTION, describe_restriction, describe_test, tautology_note
+from sorites.pipelines.plan.rule_file import restricted_file
+from sorites.rules.distribution.cases import most_general
+from sorites.rules.distribution.restriction import restrict
+from sorites.rules.distribution.routing import ROUTINGS, Routing, default_routing, route
+from sorites.rules.planning.planner import make_plan
+from sorites.rules.planning.strata import as_on_spark
+from sorites.rules.program import Atom, Program, Variable
+from sorites.rules.sets.loading import RULE_SETS
+from sorites.rules.syntax.names import Names, atom_text
+
+
+class Explanation:
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.plan = make_plan(program)
+        self.names = Names(program.prefixes)
+        self.on_spark = [as_on_spark(stratum.clauses) for stratum in self.plan.strata]
+        self.splits = list(map(ways.with_small_schema, self.on_spark))
+        self.schema = self._written_in_rules(pattern for found in self.splits for pattern in found.cached)
+        self.restriction = restrict(program)
+
+    def text(self) -> str:
+        program, strata = self.program, self.plan.strata
+        counts = counted(len(program.rules), "rule")
+        counts += f" and {counted(len(program.facts), 'fact')}" if program.facts else ""
+        sections = {
+            "Strata": self._strata(),
+            "On every strategy": _grouped(ways.on_every_strategy(program, self.plan)),
+            "local": _grouped(way for stratum in strata for way in ways.in_kernel(stratum.clauses)),
+            "cached-schema": self._cached_schema(),
+            "mapreduce": _grouped(ways.on_mapreduce(self.plan.clauses)),
+            "partitioned": self._partitioned(),
+            "Replication schemes": describe_test(program, self.schema, self.names),
+            "Restricted rules": self._restricted(),
+        }
+        filled = {title: lines for title, section in sections.items() if program.rules and (lines := list(section))}
+        heading = [f"{', '.join(program.sources)}: {counts}", *self.names.declarations()]
+        return "\n\n".join(map("\n".join, [heading, *([title, *lines] for title, lines in filled.items())]))
+
+    def emit(self, path: str, overwrite: bool) -> None:
+        """Write the restricted rules."""
+        from sorites.formats.io.destination import check_apart, check_replaceable, explained, is_device, replacing
+
+        def check() -> None:
+            check_apart(path, [source for source in self.program.sources if source not in RULE_SETS])
+            if Path(path).is_dir():
+                raise OutputError("This is a folder. --emit writes one rule file.", path)
+            check_replaceable(path, overwrite, lambda _: False)
+
+        if self.restriction is None:
+            raise UsageError(f"there is nothing to emit: {NO_RESTRICTION}.")
+        content = restricted_file(self.program, self.restriction).encode("utf-8", "replace")
+        if is_device(path):
+            with explained(path):
+                Path(path).write_bytes(content)
+            return
+        check()
+        with replacing(path, check) as new:
+            Path(new).write_bytes(content)
+
+    def _strata(self) -> Iterator[str]:
+        strata = self.plan.strata
+        if len(strata) == 1 and not strata[0].alternating:
+            yield from paragraph("There is one, and it does not alternate.")
+            return
+        for number, stratum in enumerate(strata, 1):
+            title = f"{number}, alternating, as it has a cycle through NOT" if stratum.alternating else f"{number}"
+            yield from listing(title, rule_names(clause.name for clause in stratum.clauses))
+        if any(stratum.alternating for stratum in strata[:-1]):
+            yield from paragraph("A later stratum that meets undefined facts runs twice.")
+
+    def _cached_schema(self) -> Iterator[str]:
+        if self.schema:
+            yield from paragraph(
+                "This depends on sizes. It holds while the schema fits --broadcast-limit. Beyond that the largest "
+                "patterns count as instance data, and their rules run in rounds."
+            )
+        yield from self._patterns("Schema, copied to the driver", self.schema, 1)
+        yield from _grouped(way for found in self.splits for way in ways.on_cached_schema(found))
+
+    def _partitioned(self) -> Iterator[str]:
+        yield from paragraph(
+            "Each partition runs as local does, between exchanges. This depends on sizes: a pattern is copied while "
+            "it is small, unless it is always copied."
+        )
+        defaults = [default_routing(clauses) for clauses in self.on_spark]
+        by_stratum = [f"{name} in stratum {number}" for number, name in enumerate(defaults, 1)]
+        yield from listing("Default routing", by_stratum if len(set(defaults)) > 1 else defaults[:1])
+        # A long list is shown under the first routing that has it.
+        first_with: dict[tuple[str, ...], str] = {}
+        for name in ROUTINGS:
+            yield f"  --routing {name}"
+            routings = [route(clauses, name) for clauses in self.on_spark]
+            found = [(how, clause.name) for routing in routings for clause, how in routing.how.items()]
+            blocks = {
+                "Copied": self._patterns("Copied", (p for routing in routings for p in routing.copied)),
+                "Always copied": self._patterns("Always copied", (p for each in routings for p in each.always_copied)),
+                "Homes": listing("Facts lie at the owner of ?key", dict.fromkeys(self._homes(routings)), 2),
+                "Rules": _grouped(sorted(found, key=itemgetter(0)), 2),
+            }
+            for title, block in blocks.items():
+                earlier = first_with.setdefault(lines := tuple(block), name)
+                yield from paragraph(f"{title}: as under {earlier}", 2) if lines and earlier != name else lines
+
+    def _homes(self, routings: Iterable[Routing]) -> Iterator[str]:
+        for routing in routings:
+            for relation, column in routing.homes.items():
+                if column is not None and relation in self.program.arities:
+                    terms = (Variable("key" * (n == column)) for n in range(self.program.arities[relation]))
+                    yield atom_text(Atom(relation, tuple(terms)), self.names, brackets=True)
+
+    def _patterns(self, title: str, patterns: Iterable[Atom], depth: int = 2) -> list[str]:
+        return listing(title, (pattern_text(atom, self.names) for atom in self._written_in_rules(patterns)), depth)
+
+    def _restricted(self) -> Iterator[str]:
+        if self.restriction is None:
+            yield from paragraph(f"There are none: {NO_RESTRICTION}.")
+        elif self.restriction.loses:
+            yield from paragraph("No run is restricted unless you ask. --emit FILE writes these rules.")
+            yield from describe_restriction(self.restriction, self.names)
+            yield from tautology_note(self.program)
+
+    def _written_in_rules(self, patterns: Iterable[Atom]) -> tuple[Atom, ...]:
+        """Less the planner's own relations."""
+        return most_general(atom for atom in map(ways.as_written, patterns) if atom.relation in self.program.arities)
+
+
+def _grouped(found: Iterable[ways.Way], depth: int = 1) -> Iterator[str]:
+    groups = defaultdict(list)
+    for phrase, name in found:
+        groups[phrase].append(name)
+    for phrase, names in groups.items():
+        yield from listing(phrase, rule_names(names), depth)

@@ -1,0 +1,54 @@
+"""A restricted rule set as a rule file, which `--rules FILE` reads like any other."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from sorites.pipelines.plan.replication import describe_restriction, tautology_note
+from sorites.rules.distribution.restriction import Restriction
+from sorites.rules.program import Atom, Negation, Program, Rule, is_internal
+from sorites.rules.syntax.names import Names
+from sorites.rules.syntax.printing import fact_text, rule_text
+
+
+def restricted_file(program: Program, restriction: Restriction) -> str:
+    names, public = Names(program.prefixes), public_names(program)
+    read = {atom.relation for rule in restriction.rules for atom in rule.atoms}
+    facts = [fact for fact in dict.fromkeys(program.facts) if fact.relation in read or not is_internal(fact.relation)]
+    statements = [rule_text(_renamed_rule(rule, public), names) for rule in restriction.rules]
+    statements += (fact_text(_renamed(fact, public), names) for fact in facts)
+    remarks = [f"Written by `sorites plan --emit` from {', '.join(program.sources)}.", ""]
+    shown = replace(restriction, copied=tuple(_renamed(pattern, public) for pattern in restriction.copied))
+    remarks += (*describe_restriction(shown, names), *tautology_note(program))
+    sections = (list(_comments(remarks)), names.declarations(), statements)
+    return "\n\n".join("\n".join(section) for section in sections if section) + "\n"
+
+
+def public_names(program: Program) -> dict[str, str]:
+    """For the private helpers of built-in sets, names that a rule file may use and that no other relation has."""
+    public: dict[str, str] = {}
+    for relation in filter(is_internal, program.arities):
+        name = re.sub(r"\W", "_", relation)
+        while name in program.arities or name in public.values():
+            name += "_"
+        public[relation] = name
+    return public
+
+
+def _comments(remarks: list[str]) -> Iterator[str]:
+    # A file's name may have a line break in it.
+    return (f"# {line}".rstrip() for line in "\n".join(remarks).splitlines())
+
+
+def _renamed(atom: Atom, public: Mapping[str, str]) -> Atom:
+    return Atom(public.get(atom.relation, atom.relation), atom.terms)
+
+
+def _renamed_rule(rule: Rule, public: Mapping[str, str]) -> Rule:
+    def renamed(atoms: tuple[Atom, ...]) -> tuple[Atom, ...]:
+        return tuple(_renamed(atom, public) for atom in atoms)
+
+    negations = tuple(Negation(renamed(negation.atoms), negation.local) for negation in rule.negations)
+    return replace(rule, head=rule.head and _renamed(rule.head, public), body=renamed(rule.body), negations=negations)

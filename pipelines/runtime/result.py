@@ -1,0 +1,110 @@
+"""The triples that a job gives back, and the ways to take them."""
+
+from __future__ import annotations
+
+import os
+from html import escape
+from typing import TYPE_CHECKING, Any, Self
+
+import polars as pl
+
+from sorites.errors import UsageError
+from sorites.formats.io.options import WriteOptions
+from sorites.formats.rdf.terms import COLUMNS
+from sorites.pipelines.core.options import PathLike
+from sorites.pipelines.runtime.run import Run
+
+if TYPE_CHECKING:
+    from graphframes import GraphFrame
+    from pyspark.sql import DataFrame, SparkSession
+    from rdflib import Graph
+
+
+class Result:
+    """A set of triples and the `report` of the run that made it.
+
+    On Spark the triples are in work files, which last until `close` or the end of the process.
+    """
+
+    def __init__(self, run: Run, triples: Any, report: dict[str, Any]) -> None:
+        self._run = run
+        self._triples = triples
+        self._closed = False
+        self.report = report
+
+    def __len__(self) -> int:
+        return len(self._triples)
+
+    def write(
+        self, path: PathLike, *, format: str | None = None, output_graph: str | None = None, overwrite: bool = False
+    ) -> None:
+        """Write one file if `path` has an RDF suffix, standard output if it is `-`, and else a folder of parts."""
+        run, options = self._run, WriteOptions(format, output_graph, overwrite)
+        with run.phase("write"):
+            self._require_open()
+            run.data.check_output(os.fspath(path), options, run.inputs)
+            self._write(os.fspath(path), options)
+
+    def to_polars(self) -> pl.DataFrame:
+        """The columns subject, predicate and object, with each term as its N-Triples text."""
+        return self._run.data.to_polars(self._table(), COLUMNS)
+
+    def to_spark(self, spark: SparkSession | None = None) -> DataFrame:
+        """The columns of `to_polars`. A result of `local` goes to `spark`, or else to the active session."""
+        if self._run.strategy != "local":
+            frame: DataFrame = self._run.data.decode(self._table(), COLUMNS)
+            return frame
+        return to_spark_frame(self.to_polars(), spark or self._run.spark)
+
+    def to_graphframe(self, spark: SparkSession | None = None) -> GraphFrame:
+        """Vertices have a term as their `id`, and each triple is an edge with a `predicate`."""
+        from sorites.pipelines.backends.spark.platform.graphframes import as_graphframe
+
+        return as_graphframe(lambda: self.to_spark(spark))
+
+    def to_rdflib(self) -> Graph:
+        from sorites.formats.rdf.rdflib_graphs import to_rdflib
+
+        return to_rdflib(self.to_polars())
+
+    def close(self) -> None:
+        """Free the memory or work files. DataFrames from `to_spark` stop working."""
+        self._closed = True
+        self._run.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {len(self):,} triples, {self._run.strategy}>"
+
+    def _repr_html_(self) -> str:
+        summary = {
+            "triples": f"{len(self):,}",
+            "strategy": self._run.strategy,
+            "rounds": len(self.report["rounds"]),
+            "seconds": ", ".join(f"{phase} {seconds:.2f}" for phase, seconds in self.report["seconds"].items()),
+        }
+        rows = [*summary.items(), *(("note", message) for message in self.report["messages"])]
+        cells = "".join(f"<tr><th>{name}</th><td>{escape(str(value))}</td></tr>" for name, value in rows)
+        return f"<table>{cells}</table>"
+
+    def _write(self, path: str, options: WriteOptions) -> None:
+        self._run.data.write(self._table(), path, options)
+
+    def _table(self, rows: Any = None, arity: int = 3) -> Any:
+        self._require_open()
+        return self._run.engine.table(self._triples if rows is None else rows, arity)
+
+    def _require_open(self) -> None:
+        if self._closed:
+            raise UsageError("this result has been closed.")
+
+
+def to_spark_frame(terms: pl.DataFrame, spark: SparkSession) -> DataFrame:
+    if spark.version.startswith("3."):
+        return spark.createDataFrame(terms.rows(), ", ".join(f"`{name}` string" for name in terms.columns))
+    return spark.createDataFrame(terms.to_arrow(compat_level=pl.CompatLevel.oldest()))

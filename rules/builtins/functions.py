@@ -1,0 +1,132 @@
+"""The functions of FILTER and BIND, from terms to a term. None is SPARQL's type error.
+
+Those whose names start with an underscore are for the built-in rule files alone.
+"""
+
+import hashlib
+import operator
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from sorites.rules.builtins import arithmetic
+from sorites.rules.datatypes.date_times import MOMENT_TYPES
+from sorites.rules.datatypes.numbers import INTEGER_RANGES
+from sorites.rules.datatypes.values import (
+    ILL_TYPED,
+    UNKNOWN,
+    XSD_STRING,
+    is_known,
+    is_member,
+    literal,
+    value_key,
+    value_of,
+    xsd,
+)
+
+TRUE = literal("true", "boolean")
+FALSE = literal("false", "boolean")
+
+_FALSE_IF_ILL_TYPED = {xsd(name) for name in ("boolean", *arithmetic.NUMERIC_SPACES, *INTEGER_RANGES)}
+
+
+class Function(NamedTuple):
+    arity: int
+    apply: Callable[..., str | None]
+
+
+def truth(term: str | None) -> bool | None:
+    """SPARQL's effective boolean value."""
+    if term is None:
+        return None
+    if term in (TRUE, FALSE):
+        return term == TRUE
+    space, content, datatype = value_of(term)
+    if space in ("boolean", "string", *arithmetic.NUMERIC_SPACES):
+        return bool(content) and content == content  # NaN is false
+    if space == "langString":
+        return bool(content[0])
+    return False if space == ILL_TYPED and datatype in _FALSE_IF_ILL_TYPED else None
+
+
+def _ordered(left: str, right: str) -> tuple[Any, Any] | None:
+    """Two terms as Python objects that compare as SPARQL says, or None if they have no order."""
+    if (a := arithmetic.small_integer(left)) is not None and (b := arithmetic.small_integer(right)) is not None:
+        return a, b
+    x, y = value_of(left), value_of(right)
+    if numbers := arithmetic.promoted(x, y):
+        return numbers[1:]
+    if x.space != y.space:
+        return None
+    if x.space in MOMENT_TYPES:
+        return x.content.instant, y.content.instant
+    return (x.content, y.content) if x.space in ("string", "boolean") else None
+
+
+def _comparison(holds: Callable[[Any, Any], bool]) -> Function:
+    def apply(left: str, right: str) -> str | None:
+        pair = _ordered(left, right)
+        return None if pair is None else TRUE if holds(*pair) else FALSE
+
+    return Function(2, apply)
+
+
+def _equal(left: str, right: str) -> bool:
+    if not (left.startswith('"') and right.startswith('"')):
+        return left == right
+    x, y = _ordered(left, right) or (value_key(left), value_key(right))
+    return bool(x == y)
+
+
+def _test(holds: Callable[[str, str], bool]) -> Function:
+    return Function(2, lambda left, right: TRUE if holds(left, right) else FALSE)
+
+
+def _outside(term: str, datatype: str) -> bool:
+    # Most literals have the datatype that is asked of them, and then their value does not matter.
+    own = term.endswith('"' if datatype == XSD_STRING else datatype)
+    return not own and is_member(value_of(term), datatype) is False
+
+
+def _differ(left: str, right: str) -> bool:
+    """Whether two terms are known to have different values. Only in one order, so that a clash counts once."""
+    known = left < right and is_known(value_of(left)) and is_known(value_of(right))
+    return known and value_key(left) != value_key(right)
+
+
+def _undecided(left: str, right: str) -> bool:
+    """Whether an unknown datatype leaves it open if two terms have the same value."""
+    spaces = value_of(left).space, value_of(right).space
+    return UNKNOWN in spaces and ILL_TYPED not in spaces
+
+
+def _with_pair(pairs: str, name: str, term: str) -> str:
+    """A set of pairs of a name and a value, written as a string of digests, with one more pair.
+
+    Being a set, it stops growing on a list that runs in a circle.
+    """
+    return '"' + " ".join(sorted({*pairs[1:-1].split(), _digest(name, value_key(term))})) + '"'
+
+
+def _digest(left: str, right: str) -> str:
+    return hashlib.blake2b(f"{left} {right}".encode(), digest_size=16).hexdigest()
+
+
+FUNCTIONS: dict[str, Function] = {
+    "=": _test(_equal),
+    "!=": _test(lambda left, right: not _equal(left, right)),
+    "<": _comparison(operator.lt),
+    "<=": _comparison(operator.le),
+    ">": _comparison(operator.gt),
+    ">=": _comparison(operator.ge),
+    "+": Function(2, arithmetic.add),
+    "-": Function(2, arithmetic.subtract),
+    "*": Function(2, arithmetic.multiply),
+    "/": Function(2, arithmetic.divide),
+    "neg": Function(1, arithmetic.negate),
+    "_inside": _test(lambda term, datatype: is_member(value_of(term), datatype) is True),
+    "_outside": _test(_outside),
+    "_differ": _test(_differ),
+    "_undecided": _test(_undecided),
+    "_fresh": Function(2, lambda left, right: f"_:fresh{_digest(left, right)}"),
+    "_with_pair": Function(3, _with_pair),
+}

@@ -1,0 +1,152 @@
+"""Which patterns every partition gets a copy of, and by which column the other relations are divided.
+
+Any choice gives the right closure. A good one keeps a recursion inside a partition: it divides what grows, by a
+column that the rules hand on unchanged, and copies what has to meet those rows without having that column.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from sorites.rules.planning.schema import may_be_schema
+from sorites.rules.program import RDF_TYPE, TRIPLE, Atom, Clause, Constant, Term, Variable
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """What is known of the data. A pattern that is not in `sizes` counts as small."""
+
+    sizes: Mapping[Atom, int] = field(default_factory=dict)
+    too_large: Collection[Atom] = ()
+    rdf_type: Constant = RDF_TYPE
+    partitions: int = 1
+    skewed: bool = False
+
+
+def covers(general: Atom, special: Atom) -> bool:
+    """Whether all that matches `special` matches `general`."""
+    bound: dict[Variable, Term] = {}
+    return general.relation == special.relation and all(
+        (bound.setdefault(ours, theirs) if isinstance(ours, Variable) else ours) == theirs
+        for ours, theirs in zip(general.terms, special.terms, strict=True)
+    )
+
+
+def live(clauses: Sequence[Clause], present: Collection[Atom]) -> list[Clause]:
+    """The clauses that can ever match, if only the `present` patterns have facts to begin with."""
+    empty = {atom.pattern for clause in clauses for atom in clause.body}.difference(present)
+    while True:
+        found = [clause for clause in clauses if not any(atom.pattern in empty for atom in clause.body)]
+        heads = {clause.head.pattern for clause in found}
+        if not (filled := {pattern for pattern in empty if any(map(pattern.overlaps, heads))}):
+            return found
+        empty -= filled
+
+
+class Copying:
+    """`homes` has the column by which each divided relation lies."""
+
+    def __init__(self, clauses: Sequence[Clause], statistics: Statistics) -> None:
+        self.statistics = statistics
+        self.homes: dict[str, int] = {}
+        self.copied: dict[Atom, None] = {}
+        self._divided: set[Atom] = set()
+        self._clauses = clauses
+        self._patterns = list(dict.fromkeys(atom.pattern for clause in clauses for atom in clause.atoms))
+        by_head = defaultdict(list)
+        for clause in clauses:
+            by_head[clause.head.relation].append(clause)
+        self._writers = {p: [c for c in by_head[p.relation] if c.head.overlaps(p)] for p in self._patterns}
+        self._large = dict.fromkeys(filter(self._is_large, self._patterns))
+        for pattern in sorted(self._large, key=self._promise, reverse=True):
+            self._divide(pattern)
+        while True:
+            self._copy_partners()
+            if heir := next(filter(self._inherits_key, self._undecided()), None):
+                self._divide(heir)
+                continue
+            self._copy_sources()
+            if not (undecided := self._undecided()):
+                break
+            self._divide(max(undecided, key=self._promise))
+
+    def key_of(self, atom: Atom) -> Term | None:
+        return atom.terms[self.homes[atom.relation]] if atom.pattern in self._divided else None
+
+    def _is_large(self, pattern: Atom) -> bool:
+        if not pattern.variables:
+            return False
+        unmeasured = pattern not in self.statistics.sizes or self._writers[pattern]
+        instances = bool(unmeasured) and not may_be_schema(pattern, self.statistics.rdf_type)
+        return instances or any(covers(pattern, large) for large in self.statistics.too_large)
+
+    def _undecided(self) -> list[Atom]:
+        return [pattern for pattern in self._patterns if pattern not in self._divided and pattern not in self.copied]
+
+    def _promise(self, pattern: Atom) -> tuple[bool, int]:
+        """A recursion that keeps one variable and takes another from elsewhere may square its input."""
+        multiplies = any(
+            set() < set(atom.variables) & set(clause.head.variables) < set(clause.head.variables)
+            for clause in self._writers[pattern]
+            for atom in clause.body
+            if atom.pattern == clause.head.pattern == pattern
+        )
+        return multiplies, self.statistics.sizes.get(pattern, 0)
+
+    def _keys(self, clause: Clause) -> list[Term]:
+        return [key for atom in clause.body if (key := self.key_of(atom)) is not None]
+
+    def _inherits_key(self, pattern: Atom) -> bool:
+        writers = [clause for clause in self._writers[pattern] if clause.head.pattern == pattern]
+        return bool(writers) and all(any(key in c.head.variables for key in self._keys(c)) for c in writers)
+
+    def _copy_partners(self) -> None:
+        for clause in self._clauses:
+            keys = self._keys(clause)
+            for atom in (*clause.body, *clause.negated) if keys else ():
+                # A triple pattern could only be divided as all triples are.
+                at = [atom.terms[self.homes[atom.relation]]] if atom.relation in self.homes else atom.terms
+                if atom.pattern not in self._divided and not any(key in at for key in keys):
+                    self.copied[atom.pattern] = None
+
+    def _copy_sources(self) -> None:
+        """If every partition can derive a copied pattern for itself, that saves the rounds of sending it."""
+        waiting = list(self.copied)
+        while waiting:
+            pattern = waiting.pop()
+            for clause in self._writers[pattern]:
+                for atom in (*clause.body, *clause.negated) if covers(pattern, clause.head) else ():
+                    if atom.pattern not in self._divided and atom.pattern not in self.copied:
+                        self.copied[atom.pattern] = None
+                        waiting.append(atom.pattern)
+
+    def _divide(self, pattern: Atom) -> None:
+        if not pattern.variables:
+            self.copied[pattern] = None
+            return
+        if pattern.relation not in self.homes:
+            # Predicates are too few to divide by.
+            columns = (0, 2) if pattern.relation == TRIPLE else range(len(pattern.terms))
+            self.homes[pattern.relation] = max(columns, key=lambda column: self._merit(pattern, column))
+        self._divided.add(pattern)
+
+    def _merit(self, pattern: Atom, column: int) -> int:
+        """How many joins and conclusions would stay inside a partition, if the relation lay by this column."""
+        merit = 0
+        for clause in self._clauses:
+            for atom in clause.atoms:
+                if atom.relation != pattern.relation or not (atom.pattern == pattern or atom.pattern in self._large):
+                    continue
+                key = atom.terms[column]
+                if not isinstance(key, Variable):
+                    merit -= 1
+                    continue
+                others = [other for other in clause.body if other is not atom]
+                large = [other for other in others if other.pattern in self._large or other.pattern in self._divided]
+                merit += 2 * any(self.key_of(other) == key for other in others)
+                if atom is not clause.head and all(key in other.terms for other in large):
+                    kept = clause.head.relation == atom.relation and clause.head.terms[column] == key
+                    merit += 2 * bool(large) + 3 * kept
+        return merit

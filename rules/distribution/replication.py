@@ -1,0 +1,124 @@
+"""Weaver's test of a replication scheme, from chapter 4 of his thesis on data-parallel inference.
+
+A scheme copies the facts that match some patterns to every partition, and leaves each other fact in any one. If it
+passes the test, the partitions' closures add up to the whole closure with no exchange. The conditions are sufficient
+and not necessary. Each is a clause of two literals, so whether a scheme can meet them is a question of 2-SAT.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from itertools import combinations
+
+from sorites.rules.distribution.cases import case_of, covers, most_general
+from sorites.rules.distribution.sat import Formula
+from sorites.rules.planning.schema import may_be_schema
+from sorites.rules.program import RDF_TYPE, TRIPLE, Atom, Rule
+
+
+class Need(Enum):
+    MEETING = auto()  # Of two atoms one is copied, or their facts may lie apart.
+    BLOCKING = auto()  # A negated atom is copied, or a partition may miss the fact that blocks the rule.
+    SHARING = auto()  # If a conclusion is to be copied, every partition must be able to draw it.
+
+
+@dataclass(frozen=True)
+class Condition:
+    """One of the `atoms` is copied. For SHARING it is also enough that no conclusion of the rule is."""
+
+    need: Need
+    atoms: tuple[Atom, ...]
+
+
+def conditions(rule: Rule) -> Iterator[Condition]:
+    body = tuple(dict.fromkeys(rule.body))
+    yield from (Condition(Need.MEETING, pair) for pair in combinations(body, 2))
+    yield from (Condition(Need.BLOCKING, (atom,)) for negation in rule.negations for atom in negation.atoms)
+    yield from (Condition(Need.SHARING, (atom,)) for atom in body)
+
+
+def failures(rule: Rule, copied: Collection[Atom]) -> list[Condition]:
+    """The conditions that the rule does not meet when these patterns are copied."""
+    concludes_copied = any(case_of(rule, pattern) is not None for pattern in copied)
+    return [
+        condition
+        for condition in conditions(rule)
+        if (concludes_copied or condition.need is not Need.SHARING)
+        and not any(covers(pattern, atom) for pattern in copied for atom in condition.atoms)
+    ]
+
+
+class Schemes:
+    """The schemes that copy no instance data and pass the test for the rules that are `kept`.
+
+    A rule that is kept and not `whole` may lose the cases in which it concludes a copied fact. Weaver relates two
+    patterns through their intersection. Relating each head to each pattern that it overlaps says the same.
+    """
+
+    def __init__(self, rules: Sequence[Rule]) -> None:
+        self.rules = rules
+        self.formula = formula = Formula()
+        read = (atom for rule in rules for condition in conditions(rule) for atom in condition.atoms)
+        self.copied = {atom.pattern: formula.variable("copied", atom.pattern) for atom in read}
+        self.kept = [formula.variable("kept", n) for n in range(len(rules))]
+        self.whole = [formula.variable("whole", n) for n in range(len(rules))]
+        for pattern, copied in self.copied.items():
+            if not may_be_schema(pattern, RDF_TYPE):
+                formula.require(-copied)
+            for special in self.copied:
+                if covers(pattern, special):
+                    formula.require(-copied, self.copied[special])
+        for number in range(len(rules)):
+            self._add_rule(number)
+
+    def _add_rule(self, number: int) -> None:
+        formula, rule, kept, whole = self.formula, self.rules[number], self.kept[number], self.whole[number]
+        stays = formula.variable("its conclusions stay where they are drawn", number)
+        formula.require(-whole, kept)
+        for condition in conditions(rule):
+            excuse = [stays] if condition.need is Need.SHARING else []
+            formula.require(-kept, *excuse, *(self.copied[atom.pattern] for atom in condition.atoms))
+        for pattern, copied in self.copied.items():
+            if (case := case_of(rule, pattern)) is not None:
+                formula.require(-stays, -copied, *([-whole] if case else []))
+
+    def require_divided_input(self) -> None:
+        """If all the input that the rules read were copied, every partition would do all the work."""
+        derived = {rule.head.relation for rule in self.rules if rule.head} - {TRIPLE}
+        reads = [(kept, atom) for kept, rule in zip(self.kept, self.rules, strict=True) for atom in rule.body]
+        chances = []
+        for kept, atom in [read for read in reads if read[1].relation not in derived] or reads:
+            chances.append(self.formula.variable("divides", kept, atom.pattern))
+            self.formula.require(-chances[-1], kept)
+            self.formula.require(-chances[-1], -self.copied[atom.pattern])
+        self.formula.require(*chances)
+
+    def fewest_copies(self) -> tuple[Atom, ...]:
+        in_place = self.formula.maximise([-copied for copied in self.copied.values()])
+        return most_general(pattern for pattern, left in zip(self.copied, in_place, strict=True) if not left)
+
+
+def useful_scheme(rules: Sequence[Rule]) -> tuple[Atom, ...] | None:
+    """The fewest patterns to copy, of the schemes that pass, copy no instance data and divide some input."""
+    schemes = Schemes(rules)
+    schemes.require_divided_input()
+    for whole in schemes.whole:
+        schemes.formula.require(whole)
+    return schemes.fewest_copies() if schemes.formula.allows() else None
+
+
+def obstacle(rules: Sequence[Rule]) -> list[Rule]:
+    """Rules that together make every scheme copy instance data, with none to spare. Empty if there are none."""
+    schemes = Schemes(rules)
+    needed = dict(zip(schemes.whole, rules, strict=True))
+    if schemes.formula.allows(needed):
+        return []
+    for whole, rule in needed.items():
+        if not schemes.formula.allows([whole]):
+            return [rule]
+    for whole in reversed(schemes.whole):
+        if not schemes.formula.allows(other for other in needed if other != whole):
+            del needed[whole]
+    return list(needed.values())

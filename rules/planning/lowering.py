@@ -1,0 +1,170 @@
+"""Rules to clauses, so that a strategy needs nothing but joins, anti-joins and tests on ids.
+
+Whatever needs the text of a term becomes a table of questions and a table of answers: one clause collects the
+arguments, the pipeline evaluates each distinct row once, and the rule joins the answers.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+from sorites.rules.builtins.expressions import evaluator
+from sorites.rules.builtins.functions import truth
+from sorites.rules.program import (
+    KIND_TESTS,
+    RDF_TYPE,
+    Atom,
+    Bind,
+    Call,
+    Clause,
+    Expression,
+    Negation,
+    Rule,
+    Variable,
+    variables_in,
+    variables_of,
+)
+from sorites.rules.syntax.checks import ordered_binds
+
+# Relations have at least one column and clauses at least one atom. Any constant serves to fill the gap.
+ALWAYS = Atom("always#", (RDF_TYPE,))
+
+
+@dataclass(frozen=True)
+class Computation:
+    questions: Atom
+    answers: Atom
+    binds: tuple[Bind, ...]
+    filters: tuple[Expression, ...]
+
+    def answer(self, rows: Iterable[Sequence[str]]) -> Iterator[list[str]]:
+        """The rows that pass the filters, each with the bound values after it."""
+        columns = {term: n for n, term in enumerate(self.answers.terms) if isinstance(term, Variable)}
+        binds = [evaluator(bind.expression, columns) for bind in self.binds]
+        condition = evaluator(Call("&&", self.filters), columns) if self.filters else None
+        for question in rows:
+            row = list(question)
+            for bind in binds:
+                if (value := bind(row)) is None:
+                    break
+                row.append(value)
+            else:
+                if condition is None or truth(condition(row)):
+                    yield row
+
+
+@dataclass(frozen=True)
+class Constraint:
+    rule: Rule
+    violations: Atom
+
+
+@dataclass
+class Lowering:
+    clauses: list[Clause] = field(default_factory=list)
+    computations: list[Computation] = field(default_factory=list)
+    constraints: list[Constraint] = field(default_factory=list)
+    helpers: int = 0
+
+    def helper(self, purpose: str, variables: Iterable[Variable]) -> Atom:
+        self.helpers += 1
+        return Atom(f"{purpose}#{self.helpers}", tuple(variables) or ALWAYS.terms)
+
+    def add(self, rule: Rule) -> None:
+        head = rule.head
+        if head is None:
+            head = self.helper("violation", variables_of(rule.body))
+            self.constraints.append(Constraint(rule, head))
+        negated = tuple(self._single_atom(rule.name, negation) for negation in rule.negations)
+        clause = Clause(rule.name, head, rule.body or (ALWAYS,), negated)
+        filters = [conjunct for expression in rule.filters for conjunct in _conjuncts(_by_identity(expression))]
+        for case in _literal_cases(filters):
+            self._add_case(clause, case, ordered_binds(rule))
+
+    def _single_atom(self, name: str, negation: Negation) -> Atom:
+        if len(negation.atoms) == 1 and not negation.local:
+            return negation.atoms[0]
+        witness = self.helper("exists", negation.variables)
+        self.clauses.append(Clause(name, witness, negation.atoms))
+        return witness
+
+    def _add_case(self, clause: Clause, filters: list[Expression], binds: list[Bind]) -> None:
+        on_ids = tuple(expression for expression in filters if _needs_only_ids(expression))
+        on_text = [expression for expression in filters if expression not in on_ids]
+        clause = replace(clause, filters=on_ids)
+        if on_text or binds:
+            used = variables_in(*on_text, *(bind.expression for bind in binds))
+            inputs = [variable for variable in used if variable in variables_of(clause.body)]
+            outputs: dict[Variable, Bind] = {}
+            for bind in binds:
+                if bind.variable in inputs or bind.variable in outputs:
+                    on_text.append(Call("sameTerm", (bind.expression, bind.variable)))
+                else:
+                    outputs[bind.variable] = bind
+            questions = self.helper("questions", inputs)
+            answers = Atom(f"answers#{self.helpers}", (*questions.terms, *outputs))
+            self.computations.append(Computation(questions, answers, tuple(outputs.values()), tuple(on_text)))
+            body = connected(clause.body, inputs) or (ALWAYS,)
+            early = tuple(test for test in on_ids if set(variables_in(test)) <= set(variables_of(body)))
+            self.clauses.append(Clause(clause.name, questions, body, filters=early))
+            clause = replace(clause, body=(*clause.body, answers))
+        self.clauses.append(clause)
+
+
+def connected(atoms: Sequence[Atom], variables: Iterable[Variable]) -> tuple[Atom, ...]:
+    """The atoms that a path of shared variables leads to from `variables`."""
+    reached = set(variables)
+    while True:
+        found = tuple(atom for atom in atoms if reached.intersection(atom.variables))
+        if reached.issuperset(variables_of(found)):
+            return found
+        reached.update(variables_of(found))
+
+
+def _conjuncts(expression: Expression) -> Iterator[Expression]:
+    if isinstance(expression, Call) and expression.function == "&&":
+        for argument in expression.arguments:
+            yield from _conjuncts(argument)
+    else:
+        yield expression
+
+
+def _needs_only_ids(expression: Expression) -> bool:
+    if not isinstance(expression, Call):
+        return False
+    if expression.function in ("!", "&&", "||"):
+        return all(map(_needs_only_ids, expression.arguments))
+    on_terms = not any(isinstance(argument, Call) for argument in expression.arguments)
+    return on_terms and (expression.function == "sameTerm" or expression.function in KIND_TESTS)
+
+
+def _identity_test(comparison: Call) -> Call:
+    same = Call("sameTerm", comparison.arguments)
+    return same if comparison.function == "=" else Call("!", (same,))
+
+
+def _by_identity(expression: Expression) -> Expression:
+    """An IRI equals only itself."""
+    if not isinstance(expression, Call):
+        return expression
+    call = Call(expression.function, tuple(map(_by_identity, expression.arguments)))
+    has_iri = any(isinstance(argument, str) and argument.startswith("<") for argument in call.arguments)
+    return _identity_test(call) if call.function in ("=", "!=") and has_iri else call
+
+
+def _literal_cases(filters: list[Expression]) -> list[list[Expression]]:
+    """`?x = ?y` needs values only where both are literals, so those rows get a clause of their own."""
+    comparisons = [
+        test
+        for test in filters
+        if isinstance(test, Call)
+        and test.function in ("=", "!=")
+        and all(isinstance(argument, Variable) for argument in test.arguments)
+    ]
+    others = [test for test in filters if test not in comparisons]
+    if not comparisons or not all(map(_needs_only_ids, others)):
+        return [filters]
+    pairs = (Call("&&", tuple(Call("isLiteral", (side,)) for side in test.arguments)) for test in comparisons)
+    literals = Call("||", tuple(pairs))
+    return [[*others, Call("!", (literals,)), *map(_identity_test, comparisons)], [*filters, literals]]

@@ -1,0 +1,121 @@
+"""One analysis of a program, which every strategy follows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from sorites import __version__
+from sorites.rules.planning.lowering import ALWAYS, Computation, Constraint, Lowering
+from sorites.rules.planning.shapes import equality_axioms, equated_by_key
+from sorites.rules.planning.strata import Stratum, stratify
+from sorites.rules.program import TRIPLE, Atom, Call, Clause, Constant, Program, Rule
+
+
+@dataclass(frozen=True)
+class Equality:
+    """The predicate that the rules make a congruence.
+
+    When `merged`, each group of equal IRIs and blank nodes is replaced by one member, and a row of a relation in
+    `keyed` says that its last term equals that of every row with the same other terms.
+    """
+
+    predicate: Constant
+    merged: bool
+    keyed: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Plan:
+    strata: tuple[Stratum, ...]
+    facts: tuple[Atom, ...]
+    arities: Mapping[str, int]
+    computations: tuple[Computation, ...]
+    constraints: tuple[Constraint, ...]
+    equality: Equality | None
+
+    @property
+    def clauses(self) -> list[Clause]:
+        return [clause for stratum in self.strata for clause in stratum.clauses]
+
+    @property
+    def constants(self) -> list[str]:
+        terms = {term for clause in self.clauses for term in clause.constants}
+        return sorted(map(str, terms.union(*(fact.terms for fact in self.facts))))
+
+    def digest(self) -> str:
+        """Equal for two plans only if the helper relations of one mean the same to the other."""
+        import hashlib
+
+        parts = __version__, self.strata, self.facts, self.computations, self.equality
+        return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+    def map_constants(self, new: Callable[[Constant], Constant]) -> Plan:
+        """The same plan with ids in its clauses. Computations work on text, so they keep it."""
+        strata = tuple(
+            replace(stratum, clauses=tuple(clause.map_constants(new) for clause in stratum.clauses))
+            for stratum in self.strata
+        )
+        facts = tuple(Clause("", fact, ()).map_constants(new).head for fact in self.facts)
+        equality = self.equality and replace(self.equality, predicate=new(self.equality.predicate))
+        return replace(self, strata=strata, facts=facts, equality=equality)
+
+
+def make_plan(program: Program, *, merge_equal: bool = True) -> Plan:
+    lowering = Lowering()
+    rules, equality = _plan_equality(program.rules, lowering, merge_equal)
+    for rule in rules:
+        lowering.add(rule)
+    atoms = [atom for clause in lowering.clauses for atom in clause.atoms]
+    return Plan(
+        strata=tuple(stratify(lowering.clauses, lowering.computations)),
+        facts=(*program.facts, *([ALWAYS] if ALWAYS in atoms else [])),
+        arities={**program.arities, **{atom.relation: len(atom.terms) for atom in atoms}},
+        computations=tuple(lowering.computations),
+        constraints=tuple(lowering.constraints),
+        equality=equality,
+    )
+
+
+def _plan_equality(rules: Sequence[Rule], lowering: Lowering, merge: bool) -> tuple[Sequence[Rule], Equality | None]:
+    found = equality_axioms(rules)
+    if found is None:
+        return rules, None
+    predicate, axioms = found
+    if not merge or any(map(_tells_equals_apart, rules)):
+        return rules, Equality(predicate, merged=False)
+    planned, keyed = [], []
+    for rule in rules:
+        if rule in axioms:
+            # Literals keep their own ids, so that filters and reports see their values.
+            sides = axioms[rule].variables
+            has_literal = Call("||", tuple(Call("isLiteral", (side,)) for side in sides))
+            distinct = Call("!", (Call("sameTerm", sides),))
+            rule = replace(rule, filters=(has_literal, distinct))
+        elif shape := equated_by_key(rule, predicate):
+            body, columns = shape
+            head = lowering.helper("keyed", columns)
+            keyed.append(head.relation)
+            rule = replace(rule, head=head, body=body)
+        planned.append(rule)
+    return planned, Equality(predicate, True, tuple(keyed))
+
+
+def _tells_equals_apart(rule: Rule) -> bool:
+    """Whether merging could change what the rule derives. Built-in rules are written to allow it."""
+    beyond_triples = any(atom.relation != TRIPLE for atom in rule.atoms)
+    return bool(rule.negations or (not rule.origin and (rule.filters or rule.binds or beyond_triples)))
+
+
+def join_order(body: Sequence[Atom], sizes: Sequence[int], first: int) -> list[int]:
+    """Positions in `body`, from `first`: tests, then small atoms, and a cross product only if it must be."""
+    order, bound = [first], set(body[first].variables)
+
+    def cost(position: int) -> tuple[bool, bool, int]:
+        variables = set(body[position].variables)
+        return (not variables <= bound, not variables & bound, sizes[position])
+
+    while len(order) < len(body):
+        order.append(min((n for n in range(len(body)) if n not in order), key=cost))
+        bound.update(body[order[-1]].variables)
+    return order

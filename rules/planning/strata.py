@@ -1,0 +1,84 @@
+"""The order in which clauses must run so that a negated atom is looked at only when it is settled."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from sorites.rules.planning.lowering import Computation
+from sorites.rules.program import Atom, Clause
+
+NEGATED = "not#"
+
+
+@dataclass(frozen=True)
+class Stratum:
+    """`alternating` strata have a cycle through negation, and only they need the alternating fixpoint."""
+
+    clauses: tuple[Clause, ...]
+    alternating: bool = False
+
+
+def stratify(clauses: Sequence[Clause], computations: Sequence[Computation]) -> list[Stratum]:
+    """As few strata as negation allows, because on Spark each one costs rounds of its own."""
+    if not any(clause.negated for clause in clauses):
+        return [Stratum(tuple(clauses))]
+    questions = {computation.answers.relation: computation.questions for computation in computations}
+    writers = defaultdict(list)
+    for number, clause in enumerate(clauses):
+        writers[clause.head.relation].append(number)
+
+    def producers(atoms: Sequence[Atom]) -> set[int]:
+        wanted = [questions.get(atom.relation, atom) for atom in atoms]
+        return {n for atom in wanted for n in writers[atom.relation] if clauses[n].head.overlaps(atom)}
+
+    positive = [producers(clause.body) for clause in clauses]
+    negative = [producers(clause.negated) for clause in clauses]
+    # Even levels are plain and odd ones alternate.
+    levels: dict[int, int] = {}
+    for component in components([p | n for p, n in zip(positive, negative, strict=True)]):
+        alternating = any(negative[n] & component for n in component)
+        floor = [levels[m] for n in component for m in positive[n] - component]
+        floor += [levels[m] + 1 for n in component for m in negative[n] - component]
+        level = max(floor, default=0)
+        levels |= dict.fromkeys(component, level + (level % 2 != alternating))
+    return [
+        Stratum(tuple(clause for n, clause in enumerate(clauses) if levels[n] == level), level % 2 == 1)
+        for level in sorted(set(levels.values()))
+    ]
+
+
+def as_on_spark(clauses: Sequence[Clause]) -> list[Clause]:
+    """On Spark, a negated atom reads a relation of its own, which the stratum does not feed."""
+    return [
+        replace(clause, negated=tuple(Atom(NEGATED + atom.relation, atom.terms) for atom in clause.negated))
+        for clause in clauses
+    ]
+
+
+def components(needs: Sequence[set[int]]) -> Iterator[set[int]]:
+    """Strongly connected components, each after those that it needs (Gabow's algorithm, without recursion)."""
+    position: dict[int, int] = {}
+    done: set[int] = set()
+    path: list[int] = []
+    roots: list[int] = []
+    calls: list[tuple[int | None, Iterator[int]]] = [(None, iter(range(len(needs))))]
+    while calls:
+        node, successors = calls[-1]
+        successor = next(successors, None)
+        if successor is None:
+            calls.pop()
+            if node is not None and roots[-1] == position[node]:
+                component = set(path[roots.pop() :])
+                del path[position[node] :]
+                done |= component
+                yield component
+        elif successor not in position:
+            position[successor] = len(path)
+            roots.append(len(path))
+            path.append(successor)
+            calls.append((successor, iter(needs[successor])))
+        elif successor not in done:
+            while roots[-1] > position[successor]:
+                roots.pop()

@@ -1,0 +1,67 @@
+"""Rules in the syntax of rule files, written so that the parser gives the same rules back."""
+
+from __future__ import annotations
+
+import re
+
+from sorites.rules.program import Atom, Call, Expression, Negation, Rule
+from sorites.rules.syntax.names import Names, atom_text
+
+_LABEL = re.compile(r"\w[\w.-]*")
+_WIDTH = 120
+
+
+def fact_text(fact: Atom, names: Names) -> str:
+    return f"{atom_text(fact, names, brackets=True)} ."
+
+
+def rule_text(rule: Rule, names: Names) -> str:
+    """A rule that had no label is named after its place, and gets none here either."""
+    label = [f"@{rule.name}"] if _LABEL.fullmatch(rule.name) else []
+    head = [atom_text(rule.head, names, brackets=True)] if rule.head else []
+    body = [atom_text(atom, names, brackets=True) for atom in rule.body]
+    body += (_negation(negation, names) for negation in rule.negations)
+    body += (f"BIND({_expression(bind.expression, names)} AS {bind.variable})" for bind in rule.binds)
+    body += (f"FILTER({_expression(test, names)})" for test in rule.filters)
+    start = " ".join([*label, *head, ":-"])
+    line = f"{start} {', '.join(body)} ."
+    return line if len(line) <= _WIDTH else start + ",".join(f"\n    {literal}" for literal in body) + " ."
+
+
+def _negation(negation: Negation, names: Names) -> str:
+    atoms = ", ".join(atom_text(atom, names, brackets=True) for atom in negation.atoms)
+    if negation.local:
+        return f"NOT EXISTS {', '.join(map(str, negation.local))} IN ({atoms})"
+    return f"NOT {atoms}" if len(negation.atoms) == 1 else f"NOT ({atoms})"
+
+
+def _expression(expression: Expression, names: Names) -> str:
+    if not isinstance(expression, Call):
+        return names.term(str(expression))
+    name, arguments = expression.function, expression.arguments
+    if membership := _membership(arguments[0] if name == "!" else expression):
+        member, choices = membership
+        listed = ", ".join(_expression(choice, names) for choice in choices)
+        return f"{_operand(member, names)} {'NOT IN' if name == '!' else 'IN'} ({listed})"
+    if name == "!":
+        return f"!{_operand(arguments[0], names)}"
+    if name.isidentifier():
+        # The brackets keep the opposite of a number from being read as a negative number.
+        return f"{'-' if name == 'neg' else name}({', '.join(_expression(inner, names) for inner in arguments)})"
+    return f" {name} ".join(_operand(inner, names) for inner in arguments)
+
+
+def _operand(expression: Expression, names: Names) -> str:
+    text = _expression(expression, names)
+    return f"({text})" if isinstance(expression, Call) and not expression.function.isidentifier() else text
+
+
+def _membership(expression: Expression) -> tuple[Expression, list[Expression]] | None:
+    """The parts of `?x IN (a, b)`, which the parser has made `?x = a || ?x = b`."""
+    if not isinstance(expression, Call) or expression.function != "||":
+        return None
+    pairs = [test.arguments for test in expression.arguments if isinstance(test, Call) and test.function == "="]
+    if len(pairs) < len(expression.arguments) or len({member for member, _ in pairs}) > 1:
+        return None
+    # Nothing is in an empty list, so any term will do.
+    return pairs[0][0] if pairs else '""', [choice for _, choice in pairs]
