@@ -1,8 +1,10 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from project import PROJECT
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -21,8 +23,6 @@ def data():
 
 @pytest.fixture(scope="session")
 def spark(tmp_path_factory):
-    import sys
-
     from pyspark.sql import SparkSession
 
     os.environ["PYSPARK_PYTHON"] = sys.executable
@@ -46,6 +46,33 @@ def spark(tmp_path_factory):
     session.sparkContext.setLogLevel("ERROR")
     yield session
     session.stop()
+
+
+@pytest.fixture(scope="session")
+def spark_submit():
+    """The start of a command line, and an environment in which all that it starts stays on loopback."""
+    import pyspark
+
+    home = Path(pyspark.__file__).parent
+    (sql_jar,) = home.glob("jars/spark-sql_*.jar")
+    environment = {
+        "SPARK_HOME": str(home),
+        # The worker's launcher otherwise looks for a build of Spark's sources.
+        "SPARK_SCALA_VERSION": sql_jar.name.split("_")[1].split("-")[0],
+        "SPARK_LOCAL_IP": "127.0.0.1",
+        "PYSPARK_DRIVER_PYTHON": sys.executable,
+        "PYSPARK_PYTHON": sys.executable,
+    }
+    # These runs are short, so compiling costs more than it saves.
+    quick = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseSerialGC"
+    settings = {f"spark.{side}.defaultJavaOptions": quick for side in ("driver", "executor")}
+    settings |= {"spark.sql.codegen.wholeStage": "false", "spark.sql.shuffle.partitions": "2"}
+    properties = PROJECT / "conf/local.properties"
+    command = [home / "bin/spark-submit", "--properties-file", properties, "--driver-memory", "1g"]
+    return [
+        *command,
+        *(part for item in settings.items() for part in ("--conf", "=".join(item))),
+    ], os.environ | environment
 
 
 @pytest.fixture

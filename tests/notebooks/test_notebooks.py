@@ -1,12 +1,12 @@
 import re
-from pathlib import Path
 from types import SimpleNamespace
 
 import nbformat
 import pytest
 from nbclient import NotebookClient
+from project import PROJECT
 
-NOTEBOOKS = Path(__file__).parents[2] / "notebooks"
+NOTEBOOKS = PROJECT / "notebooks"
 on_spark = [pytest.mark.slow, pytest.mark.spark]
 
 
