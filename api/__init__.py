@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 from sorites.errors import InputError, LimitError, OutputError, RuleError, SoritesError, SparkError, UsageError
 
 if TYPE_CHECKING:
-    from sorites.pipelines.classify.pipeline import Classification, classify
+    from sorites.pipelines.classify.classification import Classification
+    from sorites.pipelines.classify.pipeline import classify
     from sorites.pipelines.infer.pipeline import Inference, infer
     from sorites.pipelines.infer.update import update
     from sorites.pipelines.runtime.result import Result

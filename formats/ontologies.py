@@ -1,34 +1,10 @@
 """The syntaxes of OWL that are not RDF, recognised by content and read as triples."""
 
-import re
 from collections.abc import Iterator
 from typing import IO
 
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.owl.terms import Triple
-
-_FUNCTIONAL = re.compile(r"(?:\s++|#[^\r\n]*+)*+(?:Prefix|Ontology)\s*\(")
-_OBO = re.compile(
-    r"(?:\s++|![^\r\n]*+)*+(?:\[(?:Term|Typedef|Instance)\][ \t]*(?:[\r\n!]|$)"
-    r"|(?:format-version|data-version|ontology|date|saved-by|auto-generated-by|default-namespace|subsetdef|remark"
-    r"|import|idspace|synonymtypedef):(?:[ \t]|\d))"
-)
-_XML_ROOT = re.compile(
-    r"(?:\s++|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[>]*+(?:\[.*?\]\s*)?>)*+<(?:[\w.-]+:)?Ontology(?=[\s/>])([^>]*)",
-    re.DOTALL,
-)
-
-
-def sniff(head: bytes) -> str | None:
-    """The syntax of a file that starts with these bytes: functional, owlxml, obo, or None for any other."""
-    text = head.decode("utf-8-sig", errors="replace")
-    if _FUNCTIONAL.match(text):
-        return "functional"
-    if _OBO.match(text):
-        return "obo"
-    root = _XML_ROOT.match(text)
-    # RDF/XML may leave out rdf:RDF, and so have owl:Ontology as its root.
-    return "owlxml" if root and not re.search(r":(?:about|ID)\s*=", root[1]) else None
 
 
 def read_ontology(stream: IO[bytes], syntax: str, name: str, options: ReadOptions) -> Iterator[Triple]:

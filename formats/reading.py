@@ -13,15 +13,17 @@ import polars as pl
 from sorites.errors import InputError
 from sorites.formats.io.compression import cut_off, decompressed
 from sorites.formats.io.detection import HEAD_BYTES, compression_of, is_hidden, sniff_syntax, split_suffixes
-from sorites.formats.io.files import unreadable
+from sorites.formats.io.files import read_errors
 from sorites.formats.io.limits import MAX_PACKINGS
-from sorites.formats.io.options import ReadNotes, ReadOptions
+from sorites.formats.io.notes import ReadNotes, Reject
+from sorites.formats.io.options import ReadOptions
 from sorites.formats.io.output import RESULT_MARKER
-from sorites.formats.io.rejects import Reject, as_options_say
+from sorites.formats.io.rejects import as_options_say
 from sorites.formats.io.streams import as_stream, chunks_of, peek
 from sorites.formats.io.text import as_utf8
 from sorites.formats.rdf.blank_nodes import scoped, scopes
-from sorites.formats.rdf.ntriples import SCHEMA, read_lines
+from sorites.formats.rdf.lines import SCHEMA
+from sorites.formats.rdf.ntriples import read_lines
 
 _TAR = re.compile(rb"(?s).{257}ustar(?:\x0000|  \x00)")
 
@@ -34,11 +36,9 @@ def read_stream(
     A bad line raises InputError, unless the options say to skip it: then it goes to `reject` and is counted in `notes`.
     """
     reading = _Reading(options, notes, as_options_say(options, notes, reject))
-    try:
+    with read_errors(name):
         for triples in reading.file(chunks_of(stream), name, stream if _is_at_start(stream) else None, 0):
             yield scoped(triples, scope)
-    except OSError as error:
-        raise unreadable(error, name) from None
 
 
 @dataclass

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from sorites.errors import UsageError
-from sorites.formats.io.files import STANDARD_STREAM, document_of, list_files, local_path, unreadable
-from sorites.formats.io.options import ReadNotes, ReadOptions
-from sorites.formats.io.rejects import Reject, as_options_say
+from sorites.formats.io.files import STANDARD_STREAM, document_of, list_files, local_path, read_errors
+from sorites.formats.io.notes import ReadNotes, Reject
+from sorites.formats.io.options import ReadOptions
+from sorites.formats.io.rejects import as_options_say
 from sorites.formats.rdf.blank_nodes import scoped, scopes
 from sorites.formats.reading import read_stream
 
@@ -45,11 +46,8 @@ def read_document(
         stream = getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)
         yield from read_stream(stream, "<stdin>", scope, options, notes, keep)
     else:
-        try:
-            with open(source, "rb", buffering=0) as stream:
-                yield from read_stream(stream, source, scope, options, notes, keep)
-        except OSError as error:
-            raise unreadable(error, source) from None
+        with read_errors(source), open(source, "rb", buffering=0) as stream:
+            yield from read_stream(stream, source, scope, options, notes, keep)
 
 
 def _read_object(

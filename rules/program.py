@@ -56,6 +56,14 @@ class Atom:
     def substitute(self, terms: Mapping[Variable, Term]) -> Atom:
         return Atom(self.relation, tuple(terms.get(t, t) if isinstance(t, Variable) else t for t in self.terms))
 
+    def covers(self, other: Atom) -> bool:
+        """Whether every fact that matches `other` matches this atom."""
+        bound: dict[Variable, Term] = {}
+        return self.relation == other.relation and all(
+            (bound.setdefault(ours, theirs) if isinstance(ours, Variable) else ours) == theirs
+            for ours, theirs in zip(self.terms, other.terms, strict=True)
+        )
+
     def overlaps(self, other: Atom) -> bool:
         """Whether one fact might match both atoms."""
         return self.relation == other.relation and all(

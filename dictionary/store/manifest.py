@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from sorites.dictionary.store.folder import Folder
 from sorites.dictionary.store.lease import CLAIM
 from sorites.errors import InputError
+from sorites.formats.io.files import read_errors
 from sorites.formats.io.output import looks_like_parts
 from sorites.formats.rdf.terms import COLUMNS
 
@@ -90,7 +91,7 @@ def find_manifest(folder: Folder) -> tuple[str, bytes] | None:
 
 
 def read_manifest(folder: Folder) -> Manifest:
-    with readable(folder.name):
+    with read_errors(folder.name):
         found = find_manifest(folder)
     if found is None:
         cause = f"The store has no {MANIFEST}: the run that writes it is not done or did not finish. Write it again."
@@ -138,17 +139,9 @@ def well_formed(store: str) -> Iterator[None]:
         raise damaged(store, f"{MANIFEST} is not a manifest") from None
 
 
-@contextmanager
-def readable(store: str) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"Cannot read it: {error.strerror or error}.", store) from None
-
-
 def check_sizes(folder: Folder, files: Iterable[DataFile]) -> None:
     for file in files:
-        with readable(folder.name):
+        with read_errors(folder.name):
             status = folder.status(file.path)
         if status is None:
             raise damaged(folder.name, f"{file.path} is missing")

@@ -19,7 +19,8 @@ from sorites.dictionary.store.manifest import TABLE_COLUMNS, DataFile, damaged, 
 from sorites.dictionary.store.terms import IdIndex, Ids, StoredDictionary, hash_ids
 from sorites.dictionary.store.transaction import Part, Transaction, Written
 from sorites.errors import InputError
-from sorites.formats.io.destination import explained
+from sorites.formats.io.destination import write_errors
+from sorites.formats.io.files import read_errors
 from sorites.formats.io.streams import in_parallel
 from sorites.formats.rdf.blank_nodes import scoped
 from sorites.formats.rdf.terms import COLUMNS
@@ -129,7 +130,7 @@ def write_parts(
     if len(new) or not extending:
         work["terms"] = "terms", TABLE_COLUMNS["terms"], term_groups(new if extending else np.flatnonzero(in_use))
     assert isinstance(transaction.folder, LocalFolder)
-    with explained(transaction.folder.name), ThreadPoolExecutor(_THREADS) as threads:
+    with write_errors(transaction.folder.name), ThreadPoolExecutor(_THREADS) as threads:
         write = partial(_write_file, transaction.folder)
         files = {
             name: threads.submit(
@@ -203,7 +204,7 @@ def _read_groups(folder: LocalFolder, files: Sequence[DataFile], columns: Sequen
     schema = _arrow_schema(columns)
 
     def read(file: DataFile, group: int | None = None) -> Any:
-        with manifest.readable(folder.name), pa.OSFile(os.fsencode(folder.path / file.path)) as stream:
+        with read_errors(folder.name), pa.OSFile(os.fsencode(folder.path / file.path)) as stream:
             try:
                 parquet = pq.ParquetFile(stream, page_checksum_verification=True)
                 if group is None:

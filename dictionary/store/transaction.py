@@ -21,7 +21,7 @@ from sorites.dictionary.store.manifest import (
     well_formed,
 )
 from sorites.errors import InputError, OutputError
-from sorites.formats.io.destination import explained
+from sorites.formats.io.destination import write_errors
 from sorites.formats.io.output import looks_like_parts
 
 Table = TypeVar("Table")
@@ -51,7 +51,7 @@ class Transaction:
         self.generation = new_generation()
         self.closed = False
         self._staged = False
-        with explained(folder.name):
+        with write_errors(folder.name):
             self._existed = folder.status("") is not None
             self._claim = Claim(folder, folder.name)
             try:
@@ -68,7 +68,7 @@ class Transaction:
 
     def commit(self, manifest: Manifest) -> None:
         folder, staged = self.folder, f"{self.generation}/{MANIFEST}"
-        with explained(folder.name):
+        with write_errors(folder.name):
             self._claim.check()
             if folder.read(MANIFEST) != self._before:
                 raise OutputError("Another run changed the store meanwhile. Run this one again.", folder.name)

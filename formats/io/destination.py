@@ -39,7 +39,7 @@ def check_apart(path: str, inputs: Iterable[str], what: str = "output") -> None:
 
 def check_replaceable(path: str, overwrite: bool, is_store: Callable[[list[str]], bool]) -> None:
     """`is_store` tells from a folder's entries whether it holds a store that may go."""
-    with explained(path):
+    with write_errors(path):
         target = Path(os.path.realpath(path))
         if target.is_dir():
             entries = os.listdir(target)
@@ -60,7 +60,7 @@ def check_replaceable(path: str, overwrite: bool, is_store: Callable[[list[str]]
 def replacing(path: str, check: Callable[[], None]) -> Iterator[str]:
     """A free path beside `path`. What is made there takes the place of `path`, if `check` passes once more."""
     target = Path(os.path.realpath(path))
-    with explained(path):
+    with write_errors(path):
         target.parent.mkdir(parents=True, exist_ok=True)
         work = target.with_name(f".sorites-{os.urandom(6).hex()}")
         work.mkdir()
@@ -80,7 +80,7 @@ def replacing(path: str, check: Callable[[], None]) -> Iterator[str]:
 
 
 @contextmanager
-def explained(path: str) -> Iterator[None]:
+def write_errors(path: str) -> Iterator[None]:
     try:
         yield
     except BrokenPipeError:

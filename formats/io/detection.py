@@ -48,6 +48,16 @@ _LITERAL = rb'"(?:[^"\\]|\\.)*+"(?:@[\w-]+|\^\^<[^>]*>)?'
 _STATEMENT = re.compile(rb"%s\s*<[^>]*>\s*(?:%s|%s)\s*(%s)?\s*\.\s*(?:#.*)?" % (_NODE, _NODE, _LITERAL, _NODE))
 _NOT_DATA = re.compile(r"(?is)[._].*|.*\.crc|thumbs\.db|desktop\.ini|(?:readme|licen[cs]e)(?:\.md|\.txt)?")
 _DIRECTIVE = re.compile(rb"@prefix\b|@base\b|(?i:prefix|base)\s")
+_FUNCTIONAL = re.compile(r"(?:\s++|#[^\r\n]*+)*+(?:Prefix|Ontology)\s*\(")
+_OBO = re.compile(
+    r"(?:\s++|![^\r\n]*+)*+(?:\[(?:Term|Typedef|Instance)\][ \t]*(?:[\r\n!]|$)"
+    r"|(?:format-version|data-version|ontology|date|saved-by|auto-generated-by|default-namespace|subsetdef|remark"
+    r"|import|idspace|synonymtypedef):(?:[ \t]|\d))"
+)
+_XML_ROOT = re.compile(
+    r"(?:\s++|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[>]*+(?:\[.*?\]\s*)?>)*+<(?:[\w.-]+:)?Ontology(?=[\s/>])([^>]*)",
+    re.DOTALL,
+)
 
 
 def split_suffixes(name: str) -> tuple[str | None, str | None]:
@@ -83,12 +93,22 @@ def sniff_syntax(head: bytes) -> str:
     if content[0].startswith((b"@prefix", b"@base")):
         return "trig"
 
-    from sorites.formats.ontologies import sniff
-
-    if syntax := sniff(head) or ("rdfxml" if _XML.match(head) else None):
+    if syntax := sniff_ontology(head) or ("rdfxml" if _XML.match(head) else None):
         return syntax
     # Broken lines do not make a dump Turtle.
     return "nquads" if statements and not any(map(_starts_turtle, content)) and not _is_trig(lines) else "trig"
+
+
+def sniff_ontology(head: bytes) -> str | None:
+    """The syntax of a file that starts with these bytes: functional, owlxml, obo, or None for any other."""
+    text = head.decode("utf-8-sig", errors="replace")
+    if _FUNCTIONAL.match(text):
+        return "functional"
+    if _OBO.match(text):
+        return "obo"
+    root = _XML_ROOT.match(text)
+    # RDF/XML may leave out rdf:RDF, and so have owl:Ontology as its root.
+    return "owlxml" if root and not re.search(r":(?:about|ID)\s*=", root[1]) else None
 
 
 def _starts_turtle(line: bytes) -> bool:

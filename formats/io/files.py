@@ -4,6 +4,7 @@ import glob
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from urllib.parse import unquote, urlsplit
 
 from sorites.errors import InputError
@@ -73,12 +74,20 @@ def walk(root: str, is_whole: Callable[[str], bool], with_folders: bool = False)
             yield path
         if is_folder and (real := os.path.realpath(path)) not in seen:
             seen.add(real)
-            try:
+            with read_errors(path):
                 names = sorted(os.listdir(path), reverse=True)
-            except OSError as error:
-                raise unreadable(error, path) from None
             waiting += [os.path.join(path, name) for name in names if not is_hidden(name)]
 
 
-def unreadable(error: OSError, name: str) -> InputError:
-    return InputError(f"Cannot read it: {error.strerror or error}.", name)
+@contextmanager
+def read_errors(name: str) -> Iterator[None]:
+    """Raise an OSError from the block as an InputError that names the input."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"Cannot read it: {cause_of(error)}.", name) from None
+
+
+def cause_of(error: OSError) -> str:
+    """One line. pyarrow's own text repeats the path, so the system's is used where there is one."""
+    return os.strerror(error.errno) if error.errno else str(error).strip().partition("\n")[0]

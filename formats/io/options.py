@@ -1,20 +1,13 @@
 """What a user can say about reading and writing, and what reading has to tell them afterwards."""
 
-from __future__ import annotations
-
 import io
 from collections.abc import Collection
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 from sorites.errors import UsageError
 
-if TYPE_CHECKING:
-    from sorites.formats.io.rejects import Reject
-
 INPUT_FORMATS = ("ntriples", "nquads", "turtle", "trig", "rdfxml", "jsonld", "parquet", "functional", "owlxml", "obo")
 OUTPUT_FORMATS = ("ntriples", "nquads", "turtle", "parquet", "store")
-_EXAMPLES, _EXAMPLE_CHARACTERS = 100, 500
 
 
 @dataclass(frozen=True)
@@ -51,29 +44,6 @@ class WriteOptions:
             _check_choice("--format", self.format, OUTPUT_FORMATS)
         if self.graph is not None:
             _check_iri("--output-graph", self.graph)
-
-
-@dataclass
-class ReadNotes:
-    """`files` were read, `rejected` lines were skipped, and each of `messages` is for the user, once.
-
-    `examples` are the first of those lines, for the report.
-    """
-
-    files: list[str] = field(default_factory=list)
-    rejected: int = 0
-    messages: list[str] = field(default_factory=list)
-    examples: list[Reject] = field(default_factory=list)
-
-    def reject(self, line: Reject) -> None:
-        self.rejected += 1
-        if len(self.examples) < _EXAMPLES:
-            text = line.text[:_EXAMPLE_CHARACTERS].encode(errors="backslashreplace").decode()
-            self.examples.append(line._replace(text=text))
-
-    def say(self, message: str) -> None:
-        if message not in self.messages:
-            self.messages.append(message)
 
 
 def _check_choice(option: str, value: str, choices: Collection[str]) -> None:

@@ -2,32 +2,13 @@
 
 import os
 from collections.abc import Callable
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO
 
-from sorites.errors import InputError, OutputError
-from sorites.formats.io.options import ReadNotes, ReadOptions
+from sorites.errors import OutputError
+from sorites.formats.io.notes import ReadNotes, Reject
+from sorites.formats.io.options import ReadOptions
 
 REJECTS_HEADER = "file\tline\tcause\ttext\n"
-
-_ONE_FIELD = str.maketrans({"\t": "\\t", "\n": "\\n", "\r": "\\r"})
-
-
-class Reject(NamedTuple):
-    """`line` counts from 1. In a table it is the row, and JSON-LD and rdflib graphs have none."""
-
-    file: str
-    line: int | None
-    cause: str
-    text: str
-
-    def error(self) -> InputError:
-        return InputError(f"{self.cause} --on-error skip goes on without what cannot be read.", self.file, self.line)
-
-    def row(self) -> bytes:
-        """A line of the rejects file. The text comes last and keeps its tabs, and any bytes that are not UTF-8."""
-        place = f"{self.file.translate(_ONE_FIELD)}\t{self.line or ''}\t{self.cause.translate(_ONE_FIELD)}"
-        text = self.text.replace("\n", "\\n").replace("\r", "\\r")
-        return f"{place}\t{text}\n".encode(errors="surrogateescape")
 
 
 def as_options_say(options: ReadOptions, notes: ReadNotes, keep: Callable[[Reject], None]) -> Callable[[Reject], None]:

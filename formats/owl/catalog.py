@@ -5,7 +5,7 @@ from urllib.parse import unquote
 from xml.etree import ElementTree
 
 from sorites.errors import InputError
-from sorites.formats.io.files import is_remote, local_path, unreadable
+from sorites.formats.io.files import is_remote, local_path, read_errors
 
 CATALOG = "catalog-v001.xml"
 _BASE = "{http://www.w3.org/XML/1998/namespace}base"
@@ -33,14 +33,13 @@ class Catalog:
             return
         self._read.add(os.path.realpath(path))
         try:
-            pending = [(ElementTree.parse(path).getroot(), os.path.join(os.path.dirname(path), ""))]
+            with read_errors(path):
+                pending = [(ElementTree.parse(path).getroot(), os.path.join(os.path.dirname(path), ""))]
         except ElementTree.ParseError as error:
             cause = f"the catalog is not well-formed XML: {str(error).partition(': line')[0]}"
             raise InputError(cause, path, error.position[0], error.position[1] + 1) from None
         except (LookupError, ValueError) as error:
             raise InputError(f"the catalog's encoding cannot be read: {error}", path) from None
-        except OSError as error:
-            raise unreadable(error, path) from None
         further = []
         while pending:
             element, base = pending.pop()

@@ -10,12 +10,12 @@ import pyoxigraph as ox
 
 from sorites.errors import InputError
 from sorites.formats.io.limits import MAX_JSON_NESTING, too_deep
-from sorites.formats.io.options import ReadNotes, ReadOptions
-from sorites.formats.io.rejects import Reject
+from sorites.formats.io.notes import ReadNotes, Reject
+from sorites.formats.io.options import ReadOptions
 from sorites.formats.io.text import check_utf8
 from sorites.formats.rdf.blank_nodes import AnonymousNodes
 from sorites.formats.rdf.iris import BadTerm, is_absolute, shortened
-from sorites.formats.rdf.ntriples import SCHEMA, split_canonical
+from sorites.formats.rdf.lines import SCHEMA, split_canonical
 from sorites.formats.rdf.quads import BATCH_QUADS, checked_triple
 from sorites.formats.rdf.statements import TOKEN_TOO_LONG, cause_of
 from sorites.formats.rdf.terms import CANONICAL_LINE

@@ -6,25 +6,15 @@ from typing import NamedTuple
 
 import polars as pl
 
-from sorites.formats.io.options import ReadNotes, ReadOptions
-from sorites.formats.io.rejects import Reject
+from sorites.formats.io.notes import ReadNotes, Reject
+from sorites.formats.io.options import ReadOptions
 from sorites.formats.io.streams import in_parallel
-from sorites.formats.io.text import LineTooLong, line_blocks, not_utf8, with_line_feeds
+from sorites.formats.io.text import LineTooLong, line_blocks, with_line_feeds
 from sorites.formats.rdf.blank_nodes import scoped
-from sorites.formats.rdf.terms import CANONICAL_QUAD_LINE, CANONICAL_TERM, COLUMNS
-
-UNION_OF_GRAPHS = "The input has named graphs. They are read as one graph, their union."
-SCHEMA = dict.fromkeys(COLUMNS, pl.String)
+from sorites.formats.rdf.lines import SCHEMA, UNION_OF_GRAPHS, BadLine, decode_lines, split_canonical
+from sorites.formats.rdf.terms import CANONICAL_QUAD_LINE, CANONICAL_TERM
 
 _FEW_LINES = 200
-
-
-class BadLine(NamedTuple):
-    """`position` counts from 0 among the lines that were parsed together."""
-
-    position: int
-    cause: str
-    text: str
 
 
 class ParsedLines(NamedTuple):
@@ -55,10 +45,6 @@ def parse_lines(lines: pl.Series, options: ReadOptions, scope: str = "", quads: 
         if bad and options.on_error == "fail":
             break
     return ParsedLines(scoped(pl.concat(frames), scope), bad, named_graphs)
-
-
-def split_canonical(lines: pl.Series) -> pl.DataFrame:
-    return lines.str.head(-2).str.splitn(" ", 3).struct.rename_fields(COLUMNS).struct.unnest()
 
 
 def _canonical(lines: pl.Series, triples: pl.DataFrame) -> pl.Series:
@@ -106,24 +92,6 @@ def _parse_each(positions: pl.Series, lines: pl.Series, options: ReadOptions, qu
                 triples.append(statement[0])
                 named_graphs |= statement[1]
     return ParsedLines(pl.DataFrame(triples, schema=SCHEMA, orient="row"), bad, named_graphs)
-
-
-def decode_lines(block: bytes) -> tuple[pl.Series, list[BadLine]]:
-    """The lines of a block in which each ends in LF. Those that are not UTF-8 are bad, and empty in the series."""
-    # Polars would take a block that starts like compressed data for that.
-    if block.startswith((b"<", b"_", b"#")):
-        try:
-            return pl.read_lines(block).to_series(), []
-        except pl.exceptions.ComputeError:
-            pass
-    lines, bad = [], []
-    for position, line in enumerate(block.splitlines()):
-        try:
-            lines.append(line.decode())
-        except UnicodeDecodeError as error:
-            lines.append("")
-            bad.append(BadLine(position, not_utf8(error), line.decode(errors="surrogateescape")))
-    return pl.Series(lines, dtype=pl.String), bad
 
 
 def read_lines(

@@ -10,10 +10,10 @@ import polars as pl
 import pyoxigraph as ox
 
 from sorites.errors import UsageError
-from sorites.formats.io.options import ReadNotes, ReadOptions
-from sorites.formats.io.rejects import Reject
+from sorites.formats.io.notes import ReadNotes, Reject
+from sorites.formats.io.options import ReadOptions
 from sorites.formats.rdf.iris import BadTerm, blank_term, iri_term, literal_term, unescaped
-from sorites.formats.rdf.ntriples import SCHEMA, UNION_OF_GRAPHS
+from sorites.formats.rdf.lines import SCHEMA, UNION_OF_GRAPHS
 
 if TYPE_CHECKING:
     import rdflib

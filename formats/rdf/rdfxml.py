@@ -14,8 +14,8 @@ import polars as pl
 
 from sorites.errors import InputError
 from sorites.formats.io.limits import MAX_LINE_BYTES, MAX_NESTING, too_deep, too_long
-from sorites.formats.io.options import ReadNotes, ReadOptions
-from sorites.formats.io.rejects import Reject
+from sorites.formats.io.notes import ReadNotes, Reject
+from sorites.formats.io.options import ReadOptions
 from sorites.formats.rdf.iris import BadTerm, absolute, blank_term, escaped, iri_term, literal_term, shortened
 from sorites.formats.rdf.terms import COLUMNS, RDF
 from sorites.formats.rdf.xml_events import XML, feed, split_name, xml_parser

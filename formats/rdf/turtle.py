@@ -7,13 +7,13 @@ import polars as pl
 import pyoxigraph as ox
 
 from sorites.errors import InputError
-from sorites.formats.io.options import ReadNotes, ReadOptions
-from sorites.formats.io.rejects import Reject
+from sorites.formats.io.notes import ReadNotes, Reject
+from sorites.formats.io.options import ReadOptions
 from sorites.formats.io.streams import as_stream
 from sorites.formats.io.text import count_lines, not_utf8
 from sorites.formats.rdf.blank_nodes import AnonymousNodes
 from sorites.formats.rdf.iris import BASE_HINT, LENIENT_HINT, BadTerm, escaped
-from sorites.formats.rdf.ntriples import SCHEMA, UNION_OF_GRAPHS
+from sorites.formats.rdf.lines import SCHEMA, UNION_OF_GRAPHS
 from sorites.formats.rdf.quads import BATCH_QUADS, checked_triple, strict_triples
 from sorites.formats.rdf.statements import TOKEN_TOO_LONG, Triple, cause_of
 from sorites.formats.rdf.turtle_lexer import fault_in, guarded, has_open_iri, statements

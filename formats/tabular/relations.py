@@ -6,7 +6,7 @@ Readers give frames with the columns `c0`, `c1`, ..., each of terms or of Int64:
 import io
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, BinaryIO
@@ -16,7 +16,7 @@ import polars as pl
 from sorites.errors import InputError, UsageError
 from sorites.formats.io.compression import compressing, decompressed
 from sorites.formats.io.detection import HEAD_BYTES, compression_of, split_suffixes
-from sorites.formats.io.files import STANDARD_STREAM, unreadable
+from sorites.formats.io.files import STANDARD_STREAM, read_errors
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.io.streams import chunks_of, in_parallel, peek
 from sorites.formats.io.text import as_utf8, with_line_feeds
@@ -47,7 +47,8 @@ class RelationReader:
     header: bool | None = None
 
     def read_path(self, path: str, name: str, say: Callable[[str], None]) -> Iterator[pl.DataFrame]:
-        with _reading(name), nullcontext(sys.stdin.buffer) if path == STANDARD_STREAM else open(path, "rb") as stream:
+        piped = path == STANDARD_STREAM
+        with read_errors(name), nullcontext(sys.stdin.buffer) if piped else open(path, "rb") as stream:
             yield from self.read_file(stream, name, say)
 
     def read_object(self, source: Any) -> Iterator[pl.DataFrame]:
@@ -63,7 +64,7 @@ class RelationReader:
             yield self.read_frame(frame.slice(start, BATCH_ROWS), name, start + 1)
 
     def read_file(self, stream: BinaryIO, name: str, say: Callable[[str], None]) -> Iterator[pl.DataFrame]:
-        with _reading(name):
+        with read_errors(name):
             head, chunks = peek(chunks_of(stream), 8)
             if head.startswith(_PARQUET):
                 yield from self._parquet(stream if stream.seekable() else io.BytesIO(b"".join(chunks)), name)
@@ -77,7 +78,7 @@ class RelationReader:
 
     def messages(self, stream: BinaryIO, name: str) -> list[str]:
         """What `read_file` would say, from the start of the file alone."""
-        with _reading(name):
+        with read_errors(name):
             head, chunks = peek(chunks_of(stream), 8)
             return [] if head.startswith(_PARQUET) else self._text(head, chunks, name)[0].messages
 
@@ -133,14 +134,6 @@ class RelationReader:
             except BadCell as bad:
                 raise InputError(f"Column {number}: {bad.cause}", name, line_of(bad.row)) from None
         return pl.DataFrame(dict(zip(column_names(self.arity), converted, strict=True)))
-
-
-@contextmanager
-def _reading(name: str) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise unreadable(error, name) from None
 
 
 @dataclass(frozen=True)

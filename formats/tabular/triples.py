@@ -8,10 +8,10 @@ import polars as pl
 import pyoxigraph as ox
 
 from sorites.errors import InputError
-from sorites.formats.io.options import ReadNotes, ReadOptions
-from sorites.formats.io.rejects import Reject
+from sorites.formats.io.notes import ReadNotes, Reject
+from sorites.formats.io.options import ReadOptions
 from sorites.formats.rdf.iris import BadTerm, shortened
-from sorites.formats.rdf.ntriples import SCHEMA, UNION_OF_GRAPHS
+from sorites.formats.rdf.lines import SCHEMA, UNION_OF_GRAPHS
 from sorites.formats.rdf.statements import Triple, parse_statement
 from sorites.formats.rdf.terms import CANONICAL_TERM, COLUMNS
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 
 from sorites.kernel.distributed.messages import Summary
 from sorites.kernel.storage.relation import Facts
-from sorites.rules.distribution.partition_scheme import covers
 from sorites.rules.program import Atom, Clause, is_internal
 
 
@@ -37,7 +36,7 @@ class Limits:
         for number, pattern in enumerate(self.copied if size > self.copy_limit else ()):
             if pattern.relation == name and len(pattern.variables) == len(pattern.terms):
                 self.check_copy(number, size)
-            elif self.before is not None and covers(pattern, clause.head):
+            elif self.before is not None and pattern.covers(clause.head):
                 self.check_copy(number, size - len(self.before.get(name, ())))
 
     def round_done(self, by_clause: Mapping[Clause, int], sizes: Mapping[str, int]) -> bool:

@@ -8,10 +8,10 @@ from urllib.parse import unquote
 
 import polars as pl
 
-from sorites.formats.io.detection import HEAD_BYTES, split_suffixes
-from sorites.formats.io.files import is_remote, local_path, matches, unreadable, walk
-from sorites.formats.io.options import ReadNotes, ReadOptions
-from sorites.formats.ontologies import sniff
+from sorites.formats.io.detection import HEAD_BYTES, sniff_ontology, split_suffixes
+from sorites.formats.io.files import is_remote, local_path, matches, read_errors, walk
+from sorites.formats.io.notes import ReadNotes
+from sorites.formats.io.options import ReadOptions
 from sorites.formats.owl.catalog import CATALOG, Catalog
 from sorites.formats.owl.terms import TYPE, owl
 from sorites.formats.reading import read_stream
@@ -83,16 +83,13 @@ def _imports_of(file: str, options: ReadOptions, present: set[str]) -> list[str]
     """Also adds the IRIs of the file's own ontology to `present`."""
     predicate, wanted = pl.col("predicate"), list[str]()
     is_ontology = (predicate == TYPE) & (pl.col("object") == owl("Ontology"))
-    try:
-        with open(file, "rb") as stream:
-            syntax = options.input_format or split_suffixes(file)[0] or sniff(stream.read(HEAD_BYTES))
-            stream.seek(0)
-            for batch in read_stream(stream, file, "", options, ReadNotes(), lambda _: None):
-                wanted.extend(batch.filter(predicate == owl("imports"))["object"].str.strip_chars("<>"))
-                present.update(batch.filter(is_ontology)["subject"].str.strip_chars("<>"))
-                present.update(batch.filter(predicate == owl("versionIRI"))["object"].str.strip_chars("<>"))
-                if syntax in ("functional", "owlxml", "obo"):
-                    break  # These have their imports at the start.
-    except OSError as error:
-        raise unreadable(error, file) from None
+    with read_errors(file), open(file, "rb") as stream:
+        syntax = options.input_format or split_suffixes(file)[0] or sniff_ontology(stream.read(HEAD_BYTES))
+        stream.seek(0)
+        for batch in read_stream(stream, file, "", options, ReadNotes(), lambda _: None):
+            wanted.extend(batch.filter(predicate == owl("imports"))["object"].str.strip_chars("<>"))
+            present.update(batch.filter(is_ontology)["subject"].str.strip_chars("<>"))
+            present.update(batch.filter(predicate == owl("versionIRI"))["object"].str.strip_chars("<>"))
+            if syntax in ("functional", "owlxml", "obo"):
+                break  # These have their imports at the start.
     return wanted

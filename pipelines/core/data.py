@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from sorites.dictionary.store.folder import Folder
     from sorites.dictionary.store.manifest import DataFile
     from sorites.dictionary.store.transaction import Part, Transaction, Written
-    from sorites.formats.io.options import ReadNotes, ReadOptions, WriteOptions
+    from sorites.formats.io.notes import ReadNotes
+    from sorites.formats.io.options import ReadOptions, WriteOptions
 
     # The files and the column names of each table.
     StoredTables = Mapping[str, tuple[Sequence[DataFile], Sequence[str]]]
@@ -79,3 +80,8 @@ class Data(Protocol[Table]):
 
     def close(self) -> None:
         """Remove the work files. Tables and frames are of no use afterwards."""
+
+
+def is_spark_frame(source: Any) -> bool:
+    """Classic or Spark Connect, told without importing pyspark."""
+    return hasattr(type(source), "mapInArrow")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING
 
-from sorites.formats.io.destination import check_replaceable, explained
+from sorites.formats.io.destination import check_replaceable, write_errors
 from sorites.formats.rdf.terms import COLUMNS
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def check_local_output(path: str, overwrite: bool, as_store: bool) -> None:
     from sorites.dictionary.store.folder import LocalFolder
     from sorites.dictionary.store.manifest import only_a_store, takes_a_store
 
-    with explained(path):
+    with write_errors(path):
         overwrite |= holds_no_result(LocalFolder(path), as_store)
     check_replaceable(path, overwrite, takes_a_store if as_store else only_a_store)
 

@@ -6,9 +6,9 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
-from sorites.dictionary.store.manifest import names_a_store, readable
+from sorites.dictionary.store.manifest import names_a_store
 from sorites.errors import InputError, UsageError
-from sorites.formats.io.files import STANDARD_STREAM
+from sorites.formats.io.files import STANDARD_STREAM, read_errors
 from sorites.formats.io.options import WriteOptions
 from sorites.formats.sources import paths_among
 from sorites.pipelines.core.engine import beside
@@ -49,7 +49,7 @@ def require_changes(add: Sequence[Any], delete: Sequence[Any]) -> None:
 def perform(run: Run, store: str, add: Sequence[Any], delete: Sequence[Any]) -> dict[str, Any]:
     with run.phase("read"):
         folder = run.data.folder(store)
-        with readable(store):
+        with read_errors(store):
             if not names_a_store(folder.entries()):
                 raise InputError("This is not a store. `sorites infer --format store` writes one.", store)
         run.data.check_output(store, WriteOptions("store", overwrite=True), run.inputs)

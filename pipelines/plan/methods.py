@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from sorites.rules.planning.planner import Plan
-from sorites.rules.planning.schema import Split, is_bindings, may_be_schema, split
+from sorites.rules.planning.schema import Split, is_bindings
 from sorites.rules.planning.shapes import equality_axioms, inherited_atom, transitivity
-from sorites.rules.planning.strata import NEGATED, as_on_spark
-from sorites.rules.program import RDF_TYPE, TRIPLE, Atom, Clause, Program
+from sorites.rules.planning.strata import NEGATED
+from sorites.rules.program import Atom, Clause, Program
 
 # A phrase, and the name of the rule.
 Way = tuple[str, str]
@@ -50,18 +50,6 @@ def on_mapreduce(clauses: Sequence[Clause]) -> Iterator[Way]:
 
 def as_written(pattern: Atom) -> Atom:
     return Atom(pattern.relation.removeprefix(NEGATED), pattern.terms)
-
-
-def with_small_schema(clauses: Sequence[Clause]) -> Split:
-    """The division that cached-schema makes when all that may be schema fits the driver."""
-    atoms = (atom for clause in clauses for atom in clause.atoms)
-    return split(clauses, {atom.pattern for atom in atoms if may_be_schema(atom, RDF_TYPE)})
-
-
-def best_on_spark(clauses: Sequence[Clause]) -> str:
-    """Templates derive triples in one pass and can spill. Without them, fewer rounds win."""
-    linear = with_small_schema(as_on_spark(clauses)).linear
-    return "cached-schema" if any(clause.head.relation == TRIPLE for clause in linear) else "partitioned"
 
 
 def on_cached_schema(found: Split) -> Iterator[Way]:

@@ -8,7 +8,8 @@ from operator import itemgetter
 from pathlib import Path
 
 from sorites.errors import OutputError, UsageError
-from sorites.pipelines.plan import methods as ways
+from sorites.formats.io.destination import write_errors
+from sorites.pipelines.plan import methods
 from sorites.pipelines.plan.layout import counted, listing, paragraph, pattern_text, rule_names
 from sorites.pipelines.plan.replication import NO_RESTRICTION, describe_restriction, describe_test, tautology_note
 from sorites.pipelines.plan.rule_file import restricted_file
@@ -17,6 +18,7 @@ from sorites.rules.distribution.restriction import restrict
 from sorites.rules.distribution.routing import ROUTINGS, Routing, default_routing, route
 from sorites.rules.planning.planner import make_plan
 from sorites.rules.planning.strata import as_on_spark
+from sorites.rules.planning.strategy import with_small_schema
 from sorites.rules.program import Atom, Program, Variable
 from sorites.rules.sets.loading import RULE_SETS
 from sorites.rules.syntax.names import Names, atom_text
@@ -28,7 +30,7 @@ class Explanation:
         self.plan = make_plan(program)
         self.names = Names(program.prefixes)
         self.on_spark = [as_on_spark(stratum.clauses) for stratum in self.plan.strata]
-        self.splits = list(map(ways.with_small_schema, self.on_spark))
+        self.splits = list(map(with_small_schema, self.on_spark))
         self.schema = self._written_in_rules(pattern for found in self.splits for pattern in found.cached)
         self.restriction = restrict(program)
 
@@ -38,10 +40,10 @@ class Explanation:
         counts += f" and {counted(len(program.facts), 'fact')}" if program.facts else ""
         sections = {
             "Strata": self._strata(),
-            "On every strategy": _grouped(ways.on_every_strategy(program, self.plan)),
-            "local": _grouped(way for stratum in strata for way in ways.in_kernel(stratum.clauses)),
+            "On every strategy": _grouped(methods.on_every_strategy(program, self.plan)),
+            "local": _grouped(way for stratum in strata for way in methods.in_kernel(stratum.clauses)),
             "cached-schema": self._cached_schema(),
-            "mapreduce": _grouped(ways.on_mapreduce(self.plan.clauses)),
+            "mapreduce": _grouped(methods.on_mapreduce(self.plan.clauses)),
             "partitioned": self._partitioned(),
             "Replication schemes": describe_test(program, self.schema, self.names),
             "Restricted rules": self._restricted(),
@@ -52,7 +54,7 @@ class Explanation:
 
     def emit(self, path: str, overwrite: bool) -> None:
         """Write the restricted rules."""
-        from sorites.formats.io.destination import check_apart, check_replaceable, explained, is_device, replacing
+        from sorites.formats.io.destination import check_apart, check_replaceable, is_device, replacing
 
         def check() -> None:
             check_apart(path, [source for source in self.program.sources if source not in RULE_SETS])
@@ -64,7 +66,7 @@ class Explanation:
             raise UsageError(f"there is nothing to emit: {NO_RESTRICTION}.")
         content = restricted_file(self.program, self.restriction).encode("utf-8", "replace")
         if is_device(path):
-            with explained(path):
+            with write_errors(path):
                 Path(path).write_bytes(content)
             return
         check()
@@ -89,7 +91,7 @@ class Explanation:
                 "patterns count as instance data, and their rules run in rounds."
             )
         yield from self._patterns("Schema, copied to the driver", self.schema, 1)
-        yield from _grouped(way for found in self.splits for way in ways.on_cached_schema(found))
+        yield from _grouped(way for found in self.splits for way in methods.on_cached_schema(found))
 
     def _partitioned(self) -> Iterator[str]:
         yield from paragraph(
@@ -135,10 +137,10 @@ class Explanation:
 
     def _written_in_rules(self, patterns: Iterable[Atom]) -> tuple[Atom, ...]:
         """Less the planner's own relations."""
-        return most_general(atom for atom in map(ways.as_written, patterns) if atom.relation in self.program.arities)
+        return most_general(atom for atom in map(methods.as_written, patterns) if atom.relation in self.program.arities)
 
 
-def _grouped(found: Iterable[ways.Way], depth: int = 1) -> Iterator[str]:
+def _grouped(found: Iterable[methods.Way], depth: int = 1) -> Iterator[str]:
     groups = defaultdict(list)
     for phrase, name in found:
         groups[phrase].append(name)

@@ -15,7 +15,7 @@ from sorites import __version__
 from sorites.errors import LimitError, UsageError
 from sorites.pipelines.backends.local.data import LocalData
 from sorites.pipelines.backends.local.engine import LocalEngine
-from sorites.pipelines.core.data import Data
+from sorites.pipelines.core.data import Data, is_spark_frame
 from sorites.pipelines.core.engine import Engine
 from sorites.pipelines.core.evaluation import Evaluation, Model, Position
 from sorites.pipelines.core.monitor import Monitor
@@ -110,7 +110,7 @@ class Run:
 
     def choose_strategy(self, plan: Plan) -> None:
         if self.options.strategy == "auto" and self.strategy != "local" and plan.clauses:
-            from sorites.pipelines.plan.methods import best_on_spark
+            from sorites.rules.planning.strategy import best_on_spark
 
             self.strategy = best_on_spark(plan.clauses)
 
@@ -203,8 +203,8 @@ class Run:
 
     @contextmanager
     def _on_spark(self) -> Iterator[None]:
+        from sorites.pipelines.backends.spark.platform.failures import translated_errors
         from sorites.pipelines.backends.spark.platform.labels import labelling
-        from sorites.pipelines.backends.spark.platform.session import translated_errors
 
         outer = self.monitor.label
         try:
@@ -228,7 +228,3 @@ _CLUSTER_URI = re.compile(r"(?!file:)[a-z][a-z0-9+.-]+:/", re.IGNORECASE)
 def as_list(source: Any) -> list[Any]:
     listed = source if isinstance(source, list | tuple) else [source]
     return [os.fspath(item) if isinstance(item, os.PathLike) else item for item in listed]
-
-
-def is_spark_frame(source: Any) -> bool:
-    return type(source).__module__.startswith("pyspark.")

@@ -11,21 +11,10 @@ from sorites.rules.program import KIND_TESTS, Atom, Bind, Call, Expression, Nega
 Equations = dict[Variable, Term]
 
 
-def covers(general: Atom, special: Atom) -> bool:
-    """Whether every fact that matches `special` matches `general`."""
-    if general.relation != special.relation:
-        return False
-    values: Equations = {}
-    return all(
-        (values.setdefault(term, found) if isinstance(term, Variable) else term) == found
-        for term, found in zip(general.terms, special.terms, strict=True)
-    )
-
-
 def most_general(atoms: Iterable[Atom]) -> tuple[Atom, ...]:
     """As few of the atoms' patterns as match the same facts."""
     patterns = dict.fromkeys(atom.pattern for atom in atoms)
-    return tuple(p for p in patterns if not any(covers(other, p) and other != p for other in patterns))
+    return tuple(p for p in patterns if not any(other.covers(p) and other != p for other in patterns))
 
 
 def case_of(rule: Rule, pattern: Atom) -> Equations | None:

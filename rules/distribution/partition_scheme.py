@@ -25,15 +25,6 @@ class Statistics:
     skewed: bool = False
 
 
-def covers(general: Atom, special: Atom) -> bool:
-    """Whether all that matches `special` matches `general`."""
-    bound: dict[Variable, Term] = {}
-    return general.relation == special.relation and all(
-        (bound.setdefault(ours, theirs) if isinstance(ours, Variable) else ours) == theirs
-        for ours, theirs in zip(general.terms, special.terms, strict=True)
-    )
-
-
 def live(clauses: Sequence[Clause], present: Collection[Atom]) -> list[Clause]:
     """The clauses that can ever match, if only the `present` patterns have facts to begin with."""
     empty = {atom.pattern for clause in clauses for atom in clause.body}.difference(present)
@@ -80,7 +71,7 @@ class Copying:
             return False
         unmeasured = pattern not in self.statistics.sizes or self._writers[pattern]
         instances = bool(unmeasured) and not may_be_schema(pattern, self.statistics.rdf_type)
-        return instances or any(covers(pattern, large) for large in self.statistics.too_large)
+        return instances or any(pattern.covers(large) for large in self.statistics.too_large)
 
     def _undecided(self) -> list[Atom]:
         return [pattern for pattern in self._patterns if pattern not in self._divided and pattern not in self.copied]
@@ -117,7 +108,7 @@ class Copying:
         while waiting:
             pattern = waiting.pop()
             for clause in self._writers[pattern]:
-                for atom in (*clause.body, *clause.negated) if covers(pattern, clause.head) else ():
+                for atom in (*clause.body, *clause.negated) if pattern.covers(clause.head) else ():
                     if atom.pattern not in self._divided and atom.pattern not in self.copied:
                         self.copied[atom.pattern] = None
                         waiting.append(atom.pattern)

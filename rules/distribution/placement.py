@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from sorites.rules.distribution.partition_scheme import Copying, covers
+from sorites.rules.distribution.partition_scheme import Copying
 from sorites.rules.planning.lowering import connected
 from sorites.rules.planning.shapes import transitivity
 from sorites.rules.program import TRIPLE, Atom, Clause, Variable, variables_in, variables_of
@@ -56,7 +56,7 @@ class Placing:
 
     def is_copied(self, atom: Atom) -> bool:
         copied = self.copying.copied
-        return atom.pattern in copied or any(covers(pattern, atom) for pattern in (*copied, *self.always_copied))
+        return atom.pattern in copied or any(pattern.covers(atom) for pattern in (*copied, *self.always_copied))
 
     def add(self, clause: Clause, group: Group) -> str:
         """Says how the clause will run."""

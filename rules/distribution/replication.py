@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from itertools import combinations
 
-from sorites.rules.distribution.cases import case_of, covers, most_general
+from sorites.rules.distribution.cases import case_of, most_general
 from sorites.rules.distribution.sat import Formula
 from sorites.rules.planning.schema import may_be_schema
 from sorites.rules.program import RDF_TYPE, TRIPLE, Atom, Rule
@@ -46,7 +46,7 @@ def failures(rule: Rule, copied: Collection[Atom]) -> list[Condition]:
         condition
         for condition in conditions(rule)
         if (concludes_copied or condition.need is not Need.SHARING)
-        and not any(covers(pattern, atom) for pattern in copied for atom in condition.atoms)
+        and not any(pattern.covers(atom) for pattern in copied for atom in condition.atoms)
     ]
 
 
@@ -68,7 +68,7 @@ class Schemes:
             if not may_be_schema(pattern, RDF_TYPE):
                 formula.require(-copied)
             for special in self.copied:
-                if covers(pattern, special):
+                if pattern.covers(special):
                     formula.require(-copied, self.copied[special])
         for number in range(len(rules)):
             self._add_rule(number)

@@ -11,7 +11,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
-from sorites.rules.distribution.cases import case_of, covers, most_general, outside, within
+from sorites.rules.distribution.cases import case_of, most_general, outside, within
 from sorites.rules.distribution.replication import Schemes, failures
 from sorites.rules.program import TERM_RELATIONS, Atom, Call, Expression, Program, Rule, is_internal
 
@@ -69,7 +69,7 @@ def restrict(program: Program) -> Restriction | None:
     copied = schemes.fewest_copies()
     outcomes = _without_stranded([_outcome(*pair, copied) for pair in zip(rules, kept, strict=True)], program)
     read = [atom for outcome in outcomes for part in outcome.parts for atom in _premises(part)]
-    needed = tuple(pattern for pattern in copied if any(covers(pattern, atom) for atom in read))
+    needed = tuple(pattern for pattern in copied if any(pattern.covers(atom) for atom in read))
     return Restriction(needed, tuple(outcomes)) if read else None
 
 

@@ -17,9 +17,10 @@ from numpy.typing import NDArray
 from sorites.dictionary.hashing import HASH_BITS
 from sorites.dictionary.local import Dictionary, occurring
 from sorites.errors import OutputError
-from sorites.formats.io.destination import check_apart, explained, is_device, replacing
+from sorites.formats.io.destination import check_apart, is_device, replacing, write_errors
 from sorites.formats.io.files import STANDARD_STREAM, is_remote, local_path
-from sorites.formats.io.options import ReadNotes, ReadOptions, WriteOptions
+from sorites.formats.io.notes import ReadNotes
+from sorites.formats.io.options import ReadOptions, WriteOptions
 from sorites.formats.io.output import PART_SUFFIXES, RESULT_MARKER, Output, plan_output
 from sorites.formats.io.rejects import RejectsFile, skipped_message
 from sorites.formats.rdf.terms import COLUMNS
@@ -190,7 +191,7 @@ class LocalData:
 
     def _write_file(self, triples: Table, path: str, output: Output, shown_as: str | None = None) -> None:
         with (
-            explained(shown_as or path),
+            write_errors(shown_as or path),
             nullcontext(sys.stdout.buffer) if path == STANDARD_STREAM else open(path, "wb") as stream,
         ):
             write_stream(stream, self._batches(triples, COLUMNS), output)

@@ -9,7 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from sorites.dictionary.local import Dictionary, occurring
-from sorites.formats.io.destination import explained, is_device, replacing
+from sorites.formats.io.destination import is_device, replacing, write_errors
 from sorites.formats.io.files import list_files, local_path
 from sorites.formats.io.streams import in_parallel
 from sorites.formats.tabular.cells import as_terms
@@ -79,7 +79,7 @@ def export(data: LocalData, table: Table, arity: int, path: str, check_again: Ca
     batches = (_rows(columns, [ids[start : start + BATCH_ROWS] for ids in table]) for start in starts)
     path = local_path(path)
     target = nullcontext(path) if is_device(path) else replacing(path, check_again)
-    with explained(path), target as new, open(new, "wb") as stream:
+    with write_errors(path), target as new, open(new, "wb") as stream:
         if plan.separator:
             write_text(stream, batches, plan)
         else:

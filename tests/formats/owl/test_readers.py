@@ -7,8 +7,9 @@ import pytest
 from ontologies import HEAD
 
 from sorites import InputError
+from sorites.formats.io.detection import sniff_ontology
 from sorites.formats.io.options import ReadOptions
-from sorites.formats.ontologies import read_ontology, sniff
+from sorites.formats.ontologies import read_ontology
 from sorites.formats.owl.grammar import SIGNATURES
 
 PREFIXES = """
@@ -24,7 +25,7 @@ PLAIN += ("#Datatype>", "#NamedIndividual>", "#Ontology>")
 
 def read(text, **options):
     content = text if isinstance(text, bytes) else text.encode()
-    return list(read_ontology(io.BytesIO(content), sniff(content), "file", ReadOptions(**options)))
+    return list(read_ontology(io.BytesIO(content), sniff_ontology(content), "file", ReadOptions(**options)))
 
 
 def canonical(turtle):
@@ -273,4 +274,4 @@ def test_a_bad_iri_in_an_annotation_does_not_stop_a_classification():
     ],
 )
 def test_rdf_is_not_taken_for_an_owl_syntax(head):
-    assert sniff(head.encode()) is None
+    assert sniff_ontology(head.encode()) is None

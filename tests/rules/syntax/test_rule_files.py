@@ -6,8 +6,8 @@ from programs import PREFIX, iri
 from project import PROJECT
 
 import sorites
-from sorites.pipelines.plan.methods import best_on_spark
 from sorites.rules.planning.planner import make_plan
+from sorites.rules.planning.strategy import best_on_spark
 from sorites.rules.program import RDF_TYPE, TRIPLE, Atom, Variable
 from sorites.rules.sets.loading import load_program
 from sorites.rules.syntax.parser import parse

@@ -12,11 +12,10 @@ from pyspark.sql import functions as F
 from sorites.kernel.evaluation import fixpoint
 from sorites.kernel.evaluation.numbering import Numbering
 from sorites.pipelines.backends.spark.engine.cardinalities import Counter, allowed_by, one_of
-from sorites.pipelines.backends.spark.engine.components import contracted_components
+from sorites.pipelines.backends.spark.engine.components import contracted_components, graphframes_components
 from sorites.pipelines.backends.spark.engine.joins import Operand, conclusions, sql
 from sorites.pipelines.backends.spark.engine.relation import SMALL, Relation, Storage, Unfinished, names
 from sorites.pipelines.backends.spark.io.data import SparkData
-from sorites.pipelines.backends.spark.platform.graphframes import graphframes_components
 from sorites.pipelines.core.options import Options
 from sorites.rules.planning.strata import NEGATED, as_on_spark
 from sorites.rules.program import Atom, Clause, Expression, Variable

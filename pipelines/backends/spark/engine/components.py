@@ -2,11 +2,61 @@
 
 from __future__ import annotations
 
+import logging
+import uuid
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
 import numpy as np
+from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
 from sorites.kernel.evaluation import groups
 from sorites.pipelines.backends.spark.engine.relation import Relation
+
+_LOG = logging.getLogger("sorites")
+_CALL_SITE = "callSite.short"
+
+
+def graphframes_components(edges: Relation) -> Relation | None:
+    """Each end of an edge with the lowest id of its component, or None if GraphFrames does not run here."""
+    links = edges.frame().toDF("src", "dst")
+    try:
+        from graphframes import GraphFrame
+
+        with warnings.catch_warnings(action="ignore"), _checkpoints_freed(links.sparkSession):
+            graph = GraphFrame(links.selectExpr("explode(array(src, dst)) AS id").distinct(), links)
+            labelled = graph.connectedComponents(broadcastThreshold=-1, use_local_checkpoints=True)
+            try:
+                # A label is promised to be the same within a component, but not to be one of its members.
+                lowest = labelled.groupBy("component").agg(F.min("id").alias("lowest"))
+                return edges.storage.keep(labelled.join(lowest, "component").select("id", "lowest"))
+            finally:
+                labelled.unpersist()
+    except Exception:
+        # A missing package, a missing jar, one for another Spark and a platform that refuses caching all differ.
+        _LOG.debug("GraphFrames did not run", exc_info=True)
+        return None
+
+
+@contextmanager
+def _checkpoints_freed(spark: SparkSession) -> Iterator[None]:
+    """GraphFrames leaves its checkpoints in the session's memory. Their call site tells them from the caller's.
+
+    Over Spark Connect they could not be freed, so there this raises.
+    """
+    context: Any = spark.sparkContext
+    mark, earlier = f"sorites components {uuid.uuid4().hex}", context.getLocalProperty(_CALL_SITE)
+    context.setLocalProperty(_CALL_SITE, mark)
+    try:
+        yield
+    finally:
+        context.setLocalProperty(_CALL_SITE, earlier)
+        for rdd in context._jsc.getPersistentRDDs().values():
+            if mark in rdd.toString():
+                rdd.unpersist()
 
 
 def contracted_components(edges: Relation, driver_rows: int) -> Relation:

@@ -18,10 +18,9 @@ import pyarrow.parquet as pq
 from sorites.dictionary.store.lease import CLAIM, Claim
 from sorites.dictionary.store.manifest import MANIFEST
 from sorites.errors import InputError
-from sorites.formats.io.destination import explained, is_device
+from sorites.formats.io.destination import is_device, write_errors
 from sorites.formats.io.files import STANDARD_STREAM
-from sorites.formats.io.options import ReadNotes
-from sorites.formats.io.rejects import Reject
+from sorites.formats.io.notes import ReadNotes, Reject
 from sorites.pipelines.backends.spark.engine.base import Facts, SparkEngine
 from sorites.pipelines.backends.spark.engine.relation import File, Piece, Relation, Unfinished, names
 from sorites.pipelines.backends.spark.io.inputs import list_inputs, place_of
@@ -62,14 +61,14 @@ class Journal:
         self._terms: dict[int, tuple[object, list[str]]] = {}
         # Until this run has started in earnest, what is there is another's.
         self._work.keeps_files = bool(self._folder.entries())
-        with explained(self._folder.name):
+        with write_errors(self._folder.name):
             self._claim = Claim(self._folder, output)
 
     def start(self, inputs: Sequence[str], identity: Mapping[str, object], resume: bool) -> dict[str, Relation] | None:
         """With `resume`, what an earlier run had read, if there was one. `identity` has what else must be the same."""
         parts = {"inputs": sorted(self._stamps(inputs)), **identity}
         self._identity = {name: hashlib.sha256(repr(part).encode()).hexdigest() for name, part in parts.items()}
-        with explained(self._folder.name):
+        with write_errors(self._folder.name):
             entry = self._last_entry() if resume else None
             if entry is None:
                 # The entries go first, so that none outlives its files.
@@ -126,7 +125,7 @@ class Journal:
             "unfinished": unfinished and [list(map(self._name_of, unfinished.files)), *unfinished[1:]],
         }
         entry["pieces"] = [[self._name_of(p.file), p.count, p.arity, p.condition, p.ids is not None] for p in numbers]
-        with explained(self._folder.name):
+        with write_errors(self._folder.name):
             self._claim.check()
             self._folder.write(f"journal-{self._number + 1}.json", json.dumps(entry).encode())
             self._folder.remove(f"journal-{self._number}.json")

@@ -19,17 +19,18 @@ from sorites.dictionary.spark_decoding import decode
 from sorites.dictionary.store.folder import Folder
 from sorites.dictionary.store.manifest import TABLE_COLUMNS, DataFile
 from sorites.dictionary.store.transaction import Part, Transaction, Written
-from sorites.formats.io.destination import explained
+from sorites.formats.io.destination import write_errors
 from sorites.formats.io.files import STANDARD_STREAM
-from sorites.formats.io.options import ReadNotes, ReadOptions, WriteOptions
+from sorites.formats.io.notes import ReadNotes
+from sorites.formats.io.options import ReadOptions, WriteOptions
 from sorites.formats.io.output import plan_output
 from sorites.formats.rdf.terms import COLUMNS
 from sorites.pipelines.backends.spark.io.destination import check_output, input_paths, replacing
 from sorites.pipelines.backends.spark.io.inputs import place_of
 from sorites.pipelines.backends.spark.io.reading import Loader
-from sorites.pipelines.backends.spark.io.rows import arrow_batches, collected, map_batches
 from sorites.pipelines.backends.spark.io.store import ids_in, open_tables, write_parts
 from sorites.pipelines.backends.spark.io.writing import write_terms
+from sorites.pipelines.backends.spark.platform.batches import arrow_batches, collected, map_batches
 from sorites.pipelines.backends.spark.platform.failures import errors_sent_to_driver, translated_errors
 from sorites.pipelines.backends.spark.platform.folder import folder_at
 from sorites.pipelines.backends.spark.platform.work import WorkFolder
@@ -126,11 +127,11 @@ class SparkData:
             return
         check = partial(check_output, self.spark, path, options, self._inputs)
         check()
-        with explained(path):
+        with write_errors(path):
             write_terms(self.decode(triples, COLUMNS), path, output, self.work, check)
 
     def folder(self, path: str) -> Folder:
-        with explained(path):
+        with write_errors(path):
             return folder_at(place_of(self.spark, path), path)
 
     def reserve_store(self, path: str) -> Transaction:
@@ -140,7 +141,7 @@ class SparkData:
     def writing_store(self, path: str, options: WriteOptions) -> Iterator[Transaction]:
         check = partial(check_output, self.spark, path, options, self._inputs)
         check()
-        with explained(path):
+        with write_errors(path):
             target = place_of(self.spark, path)
             # A store replaces its own content in one step. Only a file has to be moved out of its way.
             is_file = (found := target.system.find(target)) and not found.is_folder
@@ -153,7 +154,7 @@ class SparkData:
 
     @translated_errors()
     def write_parts(self, transaction: Transaction, parts: Mapping[str, Part[DataFrame]], extending: bool) -> Written:
-        with explained(transaction.folder.name):
+        with write_errors(transaction.folder.name):
             return write_parts(transaction, parts, self.dictionary, extending)
 
     @translated_errors()

@@ -18,14 +18,14 @@ from pyspark.sql import SparkSession
 from sorites.dictionary.store.manifest import only_a_store, takes_a_store
 from sorites.errors import OutputError
 from sorites.formats.io import destination as local
-from sorites.formats.io.files import STANDARD_STREAM
+from sorites.formats.io.files import STANDARD_STREAM, read_errors
 from sorites.formats.io.options import WriteOptions
 from sorites.formats.io.output import looks_like_parts, plan_output
-from sorites.pipelines.backends.spark.io.frames import is_spark_frame
-from sorites.pipelines.backends.spark.io.inputs import matching, place_of, reading
+from sorites.pipelines.backends.spark.io.inputs import matching, place_of
 from sorites.pipelines.backends.spark.platform.files import Place
 from sorites.pipelines.backends.spark.platform.folder import folder_at
 from sorites.pipelines.backends.spark.platform.work import written_locally
+from sorites.pipelines.core.data import is_spark_frame
 from sorites.pipelines.core.reservations import check_local_output, holds_no_result
 
 
@@ -39,7 +39,7 @@ def input_paths(sources: Sequence[Any]) -> list[str]:
 
 
 def check_output(spark: SparkSession, path: str, options: WriteOptions, inputs: Sequence[str]) -> None:
-    with local.explained(path):
+    with local.write_errors(path):
         as_store = plan_output(path, options).syntax == "store"
         target = place_of(spark, path)
         if _is_stream(target, path):
@@ -62,7 +62,7 @@ def check_output(spark: SparkSession, path: str, options: WriteOptions, inputs: 
 def check_apart(spark: SparkSession, target: Place, inputs: Sequence[str], what: str) -> None:
     beside = []
     for path in inputs:
-        with reading(path):
+        with read_errors(path):
             source = place_of(spark, path)
             if source.root.lower().rstrip("/") != target.root.lower().rstrip("/"):
                 continue

@@ -6,8 +6,9 @@ from contextlib import closing, nullcontext
 from pyspark.sql import DataFrame, SparkSession
 
 from sorites.errors import InputError, OutputError
-from sorites.formats.io.destination import explained
-from sorites.formats.io.options import ReadNotes, ReadOptions
+from sorites.formats.io.destination import write_errors
+from sorites.formats.io.notes import ReadNotes
+from sorites.formats.io.options import ReadOptions
 from sorites.formats.io.rejects import REJECTS_HEADER, RejectsFile, skipped_message
 from sorites.pipelines.backends.spark.io.destination import check_apart
 from sorites.pipelines.backends.spark.io.inputs import place_of
@@ -21,7 +22,7 @@ def clear_rejects(spark: SparkSession, options: ReadOptions, inputs: Sequence[st
     """The place for the rejects, if one is named, without those of an earlier run."""
     if options.on_error != "skip" or options.rejects is None:
         return None
-    with explained(options.rejects):
+    with write_errors(options.rejects):
         place = place_of(spark, options.rejects)
         check_apart(spark, place, inputs, "rejects file")
         if place.is_local:
@@ -46,7 +47,7 @@ def report_remarks(parts: Mapping[Part, DataFrame], rejects: Place | None, notes
     if Part.REJECT in parts:
         before = notes.rejected
         with (
-            explained(str(rejects)),
+            write_errors(str(rejects)),
             written_locally(rejects) if rejects else nullcontext() as path,
             closing(RejectsFile(path)) as file,
         ):

@@ -14,11 +14,11 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import NullType, StringType
 
 from sorites.errors import InputError
+from sorites.formats.io.notes import Reject
 from sorites.formats.io.options import ReadOptions
-from sorites.formats.io.rejects import Reject
 from sorites.formats.io.text import not_utf8
 from sorites.formats.rdf.blank_nodes import scoped
-from sorites.formats.rdf.ntriples import SCHEMA, UNION_OF_GRAPHS
+from sorites.formats.rdf.lines import SCHEMA, UNION_OF_GRAPHS
 from sorites.formats.rdf.terms import CANONICAL_TERM, COLUMNS
 from sorites.formats.sources import Document, read_document
 from sorites.formats.tabular.triples import canonical_triples, triple_columns
@@ -30,10 +30,6 @@ from sorites.pipelines.backends.spark.platform.work import WorkFolder
 
 _NAME = "<DataFrame>"
 _NULL = "-"
-
-
-def is_spark_frame(source: object) -> bool:
-    return hasattr(type(source), "mapInArrow")
 
 
 def upload_object(number: int, source: Any, scope: str, options: ReadOptions, work: WorkFolder) -> DataFrame:

@@ -10,7 +10,7 @@ import shutil
 import sys
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -18,11 +18,12 @@ from sorites.dictionary.store.manifest import names_a_store
 from sorites.dictionary.store.tables import is_store
 from sorites.errors import InputError
 from sorites.formats.io.detection import HEAD_BYTES, compression_of, is_hidden, sniff_syntax, split_suffixes
-from sorites.formats.io.files import STANDARD_STREAM, document_of, list_files, local_path
+from sorites.formats.io.files import STANDARD_STREAM, document_of, list_files, local_path, read_errors
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.io.output import RESULT_MARKER
 from sorites.formats.io.text import encoding_of
-from sorites.pipelines.backends.spark.platform.files import Entry, Place, cause_of, local_place, locate
+from sorites.pipelines.backends.spark.platform.file_systems import local_place, locate
+from sorites.pipelines.backends.spark.platform.files import Entry, Place
 from sorites.pipelines.backends.spark.platform.work import WorkFolder
 
 if TYPE_CHECKING:
@@ -57,14 +58,6 @@ class InputFile:
     line_syntax: str | None
 
 
-@contextmanager
-def reading(name: str) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"Cannot read it: {cause_of(error)}.", name) from None
-
-
 def place_of(spark: SparkSession, path: str) -> Place:
     return local_place(path) if path == STANDARD_STREAM else locate(spark, os.path.expanduser(path))
 
@@ -74,7 +67,7 @@ def list_inputs(spark: SparkSession, paths: Sequence[str]) -> list[Listed]:
     local = []
     remote: dict[str, Listed] = {}
     for path in paths:
-        with reading(path):
+        with read_errors(path):
             place = place_of(spark, path)
             if place.is_local:
                 local.append(local_path(path))
@@ -82,7 +75,7 @@ def list_inputs(spark: SparkSession, paths: Sequence[str]) -> list[Listed]:
                 remote |= {found.name: found for found in _list_remote(place, path)}
     listed = []
     for name in list_files(local, is_store):
-        with reading(name):
+        with read_errors(name):
             size = 0 if name == STANDARD_STREAM else os.path.getsize(name)
             is_folder = name != STANDARD_STREAM and os.path.isdir(name)
             listed.append(Listed(name, Entry(local_place(name), is_folder, size), document_of(name)))
@@ -146,7 +139,7 @@ def inspect_files(files: Sequence[tuple[int, Listed, str]], options: ReadOptions
 
     def inspect(file: tuple[int, Listed, str], entry: Entry) -> InputFile:
         number, listed, scope = file
-        with reading(listed.name), entry.place.system.open(entry.place) as stream:
+        with read_errors(listed.name), entry.place.system.open(entry.place) as stream:
             head = stream.read(HEAD_BYTES + len(UTF8_MARK))
         syntax = _line_syntax(listed.name, head, options) if _spark_reads_as_it_is(entry.place) else None
         name = "<stdin>" if listed.name == STANDARD_STREAM else listed.name
@@ -167,12 +160,12 @@ def _within_reach(listed: Listed, work: WorkFolder) -> Entry:
         return listed.entry
     with work.new_file(".input") as (local, copy):
         if place.is_local:
-            with reading(listed.name):
+            with read_errors(listed.name):
                 opened = nullcontext(sys.stdin.buffer) if listed.name == STANDARD_STREAM else open(place.path, "rb")  # noqa: SIM115
             with opened as stream, open(local, "wb") as sink:
                 shutil.copyfileobj(stream, sink)
         else:
-            with reading(listed.name):
+            with read_errors(listed.name):
                 place.system.download(place, local)
         size = os.path.getsize(local)
     return Entry(copy, False, size)

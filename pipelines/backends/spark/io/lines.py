@@ -13,9 +13,10 @@ from pyspark.sql import functions as F
 
 from sorites.errors import InputError
 from sorites.formats.io.limits import MAX_LINE_BYTES, too_long
+from sorites.formats.io.notes import Reject
 from sorites.formats.io.options import ReadOptions
-from sorites.formats.io.rejects import Reject
-from sorites.formats.rdf.ntriples import UNION_OF_GRAPHS, decode_lines, parse_lines
+from sorites.formats.rdf.lines import UNION_OF_GRAPHS, decode_lines
+from sorites.formats.rdf.ntriples import parse_lines
 from sorites.formats.rdf.terms import CANONICAL_LINE, CANONICAL_QUAD_LINE, COLUMNS
 from sorites.pipelines.backends.spark.io.inputs import InputFile
 from sorites.pipelines.backends.spark.io.patterns import matches

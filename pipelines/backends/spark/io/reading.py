@@ -13,12 +13,13 @@ from pyspark.sql import functions as F
 
 from sorites.dictionary.spark import SMALL_BYTES, SparkDictionary, union_of
 from sorites.formats.io.detection import compression_of
-from sorites.formats.io.options import ReadNotes, ReadOptions
+from sorites.formats.io.notes import ReadNotes
+from sorites.formats.io.options import ReadOptions
 from sorites.formats.rdf.blank_nodes import scopes
 from sorites.formats.rdf.terms import COLUMNS
 from sorites.pipelines.backends.spark.io.diagnostics import clear_rejects, report_remarks
 from sorites.pipelines.backends.spark.io.encoding import scatter
-from sorites.pipelines.backends.spark.io.frames import RowParser, is_spark_frame, scan_frame, upload_object
+from sorites.pipelines.backends.spark.io.frames import RowParser, scan_frame, upload_object
 from sorites.pipelines.backends.spark.io.inputs import InputFile, inspect_files, list_inputs
 from sorites.pipelines.backends.spark.io.lines import LineParser, scan_lines
 from sorites.pipelines.backends.spark.io.rows import ROW_COLUMNS, Part, as_rows
@@ -26,6 +27,7 @@ from sorites.pipelines.backends.spark.io.store import open_store
 from sorites.pipelines.backends.spark.io.streaming import stream_files
 from sorites.pipelines.backends.spark.io.unparsed import Parser, locate_faults, parse_unparsed
 from sorites.pipelines.backends.spark.platform.work import WorkFolder
+from sorites.pipelines.core.data import is_spark_frame
 
 # How much larger than a compressed file its text may well be.
 _INFLATION = 20

@@ -15,7 +15,8 @@ from pyspark.sql import functions as F
 
 from sorites.dictionary.spark import union_of
 from sorites.errors import InputError
-from sorites.formats.io.destination import explained
+from sorites.formats.io.destination import write_errors
+from sorites.formats.io.files import read_errors
 from sorites.formats.tabular.cells import as_terms
 from sorites.formats.tabular.plain_values import TYPES, column_type, misfits, to_text, to_typed
 from sorites.formats.tabular.relations import (
@@ -28,10 +29,11 @@ from sorites.formats.tabular.relations import (
 )
 from sorites.pipelines.backends.spark.io.data import SparkData
 from sorites.pipelines.backends.spark.io.destination import new_file
-from sorites.pipelines.backends.spark.io.inputs import Listed, list_inputs, reading
-from sorites.pipelines.backends.spark.io.rows import arrow_batches, map_batches
+from sorites.pipelines.backends.spark.io.inputs import Listed, list_inputs
+from sorites.pipelines.backends.spark.platform.batches import arrow_batches, map_batches
 from sorites.pipelines.backends.spark.platform.failures import errors_sent_to_driver, translated_errors
 from sorites.pipelines.backends.spark.platform.work import read_locally, writer_for
+from sorites.pipelines.core.data import is_spark_frame
 
 # Up to here, the driver is done before an executor has started Python.
 DRIVER_BYTES = 2**17
@@ -48,7 +50,7 @@ def load(data: SparkData, source: Any, reader: RelationReader) -> DataFrame:
         if sum(file.entry.size for file in files) > DRIVER_BYTES:
             return data.encode(_read_by_executors(data, files, reader))
         frames = [frame for file in files for frame in _read_here(file, reader, data.notes.say)]
-    elif type(source).__module__.startswith("pyspark."):
+    elif is_spark_frame(source):
         reader.check_width(source.columns, "<DataFrame>")
         frame = source.toDF(*column_names(reader.arity))
         return data.encode(_terms(frame, reader, lambda batch: [reader.read_frame(batch, "<DataFrame>", None)]))
@@ -60,7 +62,7 @@ def load(data: SparkData, source: Any, reader: RelationReader) -> DataFrame:
 
 
 def _read_here(file: Listed, reader: RelationReader, say: Callable[[str], None]) -> Iterator[pl.DataFrame]:
-    with reading(file.name), read_locally(file.entry.place) as local:
+    with read_errors(file.name), read_locally(file.entry.place) as local:
         yield from reader.read_path("-" if file.name == "-" else local, file.name, say)
 
 
@@ -68,7 +70,7 @@ def _read_by_executors(data: SparkData, files: Sequence[Listed], reader: Relatio
     """A file is one task, because a quoted cell may hold line ends, and an error must know its line."""
 
     def messages(file: Listed) -> list[str]:
-        with reading(file.name), file.entry.place.system.open(file.entry.place) as stream:
+        with read_errors(file.name), file.entry.place.system.open(file.entry.place) as stream:
             return reader.messages(stream, file.name)
 
     with ThreadPoolExecutor(16) as pool:
@@ -111,7 +113,7 @@ def _all_terms(frame: pl.DataFrame) -> pl.DataFrame:
 def export(data: SparkData, table: DataFrame, arity: int, path: str, check_again: Callable[[], None]) -> None:
     plan = plan_export(path)
     cells, types = _as_text(data, table, arity) if plan.separator else _typed(data, table, arity)
-    with explained(path), new_file(data.spark, path, check_again) as stream:
+    with write_errors(path), new_file(data.spark, path, check_again) as stream:
         if plan.separator:
             write_text(stream, _streamed(data, cells, types), plan)
         else:

@@ -4,7 +4,6 @@ A row has a triple of terms, or a remark, or both. A remark is a `payload` about
 """
 
 import json
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from enum import IntEnum
 from itertools import count
@@ -15,9 +14,9 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sorites.errors import InputError
-from sorites.formats.io.options import ReadNotes
-from sorites.formats.io.rejects import Reject
+from sorites.formats.io.notes import ReadNotes, Reject
 from sorites.formats.rdf.terms import COLUMNS
+from sorites.pipelines.backends.spark.platform.batches import arrow_batches
 from sorites.pipelines.backends.spark.platform.failures import error_as_text
 
 ROW_SCHEMA = "subject string, predicate string, object string, input int, line long, part int, payload string"
@@ -27,8 +26,6 @@ ARROW_ROW_SCHEMA = pa.schema(
 )
 ROW_COLUMNS: list[str] = ARROW_ROW_SCHEMA.names
 _REMARK_TYPES = {"input": pl.Int32, "line": pl.Int64, "part": pl.Int32, "payload": pl.String}
-# Spark 3.5 takes only Arrow's plain strings, which hold 2 GiB in a batch.
-_BATCH_BYTES = 64 * 2**20
 
 
 class Part(IntEnum):
@@ -91,32 +88,3 @@ def remark_rows(remarks: Sequence[Remark]) -> Iterator[pa.RecordBatch]:
     return arrow_batches(
         frame.with_columns(pl.lit(None, pl.String).alias(name) for name in COLUMNS).select(ROW_COLUMNS)
     )
-
-
-def map_batches(
-    frame: DataFrame, function: Callable[[Iterator[pa.RecordBatch]], Iterator[pa.RecordBatch]], schema: str = ROW_SCHEMA
-) -> DataFrame:
-    # pyspark warns about the version of pandas, which Arrow batches never pass through.
-    with warnings.catch_warnings(action="ignore", category=FutureWarning):
-        return frame.mapInArrow(function, schema)
-
-
-def arrow_batches(frame: pl.DataFrame) -> Iterator[pa.RecordBatch]:
-    """A frame as `mapInArrow` must return it."""
-    if frame.is_empty():
-        return
-    if len(frame) > 1 and frame.estimated_size() > _BATCH_BYTES:
-        for half in frame.iter_slices((len(frame) + 1) // 2):
-            yield from arrow_batches(half)
-        return
-    table = frame.to_arrow()
-    fields = [field.with_type(pa.string()) if field.type == pa.large_string() else field for field in table.schema]
-    yield from table.cast(pa.schema(fields)).to_batches()
-
-
-def collected(terms: DataFrame) -> pl.DataFrame:
-    """A DataFrame of strings, on the driver."""
-    schema = dict.fromkeys(terms.columns, pl.String)
-    if hasattr(type(terms), "toArrow"):
-        return pl.DataFrame(terms.toArrow(), schema)
-    return pl.DataFrame([tuple(row) for row in terms.collect()], schema, orient="row")

@@ -24,7 +24,8 @@ from sorites.formats.io.streams import as_stream
 from sorites.formats.reading import read_stream
 from sorites.pipelines.backends.spark.io.inputs import UTF8_MARK, InputFile
 from sorites.pipelines.backends.spark.io.lines import read_text
-from sorites.pipelines.backends.spark.io.rows import map_batches, rows_read_by
+from sorites.pipelines.backends.spark.io.rows import ROW_SCHEMA, rows_read_by
+from sorites.pipelines.backends.spark.platform.batches import map_batches
 from sorites.pipelines.backends.spark.platform.failures import errors_sent_to_driver
 from sorites.pipelines.backends.spark.platform.work import WorkFolder
 
@@ -77,7 +78,7 @@ def _opened(files: Sequence[InputFile], options: ReadOptions, work: WorkFolder) 
                     with errors_sent_to_driver(), _open(file) as stream:
                         yield from _read(file, stream, options)
 
-    return map_batches(work.spark.range(0, len(tasks), 1, len(tasks)), rows)
+    return map_batches(work.spark.range(0, len(tasks), 1, len(tasks)), rows, ROW_SCHEMA)
 
 
 def _relayed(files: Sequence[InputFile], suffix: str, options: ReadOptions, work: WorkFolder) -> DataFrame:
@@ -101,7 +102,7 @@ def _relayed(files: Sequence[InputFile], suffix: str, options: ReadOptions, work
                 yield from _read(by_number[number], as_stream(_exact_bytes(by_number[number], lent)), options)
 
     pieces = read_text(files, work, settings).select("input", F.col("value").cast("binary"))
-    return map_batches(pieces, rows)
+    return map_batches(pieces, rows, ROW_SCHEMA)
 
 
 @contextmanager

@@ -9,8 +9,9 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sorites.errors import InputError
-from sorites.formats.io.rejects import Reject
-from sorites.pipelines.backends.spark.io.rows import Part, Remark, map_batches, reject_as_text, remark_rows, triple_rows
+from sorites.formats.io.notes import Reject
+from sorites.pipelines.backends.spark.io.rows import ROW_SCHEMA, Part, Remark, reject_as_text, remark_rows, triple_rows
+from sorites.pipelines.backends.spark.platform.batches import map_batches
 from sorites.pipelines.backends.spark.platform.failures import error_as_text
 from sorites.pipelines.backends.spark.platform.work import WorkFolder
 
@@ -37,7 +38,7 @@ def parse_unparsed(unparsed: DataFrame, parsers: Mapping[int, Parser]) -> DataFr
                 remarks.append((number, 0, Part.SUSPECT, ""))
             yield from remark_rows(remarks)
 
-    return map_batches(unparsed, rows)
+    return map_batches(unparsed, rows, ROW_SCHEMA)
 
 
 def locate_faults(scan: DataFrame, parsers: Mapping[int, Parser], stop: bool, work: WorkFolder) -> DataFrame:
@@ -50,7 +51,7 @@ def locate_faults(scan: DataFrame, parsers: Mapping[int, Parser], stop: bool, wo
             remarks += [(number, bad.line or 0, Part.REJECT, reject_as_text(bad)) for bad in parsed.rejects if not stop]
             yield from remark_rows(remarks)
 
-    return map_batches(_numbered(scan, work), rows)
+    return map_batches(_numbered(scan, work), rows, ROW_SCHEMA)
 
 
 def _numbered(scan: DataFrame, work: WorkFolder) -> DataFrame:

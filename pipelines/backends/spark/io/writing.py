@@ -22,7 +22,7 @@ from sorites.formats.rdf.terms import COLUMNS
 from sorites.formats.rdf.writing import write_stream
 from sorites.pipelines.backends.spark.io.destination import new_file, replacing
 from sorites.pipelines.backends.spark.io.inputs import place_of
-from sorites.pipelines.backends.spark.io.rows import arrow_batches, map_batches
+from sorites.pipelines.backends.spark.platform.batches import arrow_batches, map_batches
 from sorites.pipelines.backends.spark.platform.files import Place
 from sorites.pipelines.backends.spark.platform.work import WorkFolder, read_locally, writer_for, written_locally
 

@@ -15,9 +15,9 @@ from sorites.kernel.distributed.partition import Job
 from sorites.pipelines.backends.spark.engine.base import Facts, SparkEngine
 from sorites.pipelines.backends.spark.engine.cardinalities import allowed_by, one_of, sql_condition
 from sorites.pipelines.backends.spark.engine.relation import File, Relation, Unfinished, names, union
-from sorites.pipelines.backends.spark.io.rows import map_batches
 from sorites.pipelines.backends.spark.partitioned import message_tables as tables
 from sorites.pipelines.backends.spark.partitioned.results import harvested, read_parcels
+from sorites.pipelines.backends.spark.platform.batches import map_batches
 from sorites.pipelines.backends.spark.platform.work import writer_for, written_locally
 from sorites.pipelines.core.monitor import Monitor
 from sorites.rules.planning.strata import NEGATED

@@ -13,8 +13,8 @@ from sorites.kernel.distributed.messages import Kind
 from sorites.kernel.evaluation.numbering import Ids
 from sorites.pipelines.backends.spark.engine.base import SparkEngine
 from sorites.pipelines.backends.spark.engine.relation import File, Piece, Relation, Storage, Unfinished, names
-from sorites.pipelines.backends.spark.io.rows import map_batches
 from sorites.pipelines.backends.spark.partitioned import message_tables as tables
+from sorites.pipelines.backends.spark.platform.batches import map_batches
 
 
 def harvested(engine: SparkEngine, finds: Unfinished) -> dict[str, Relation]:

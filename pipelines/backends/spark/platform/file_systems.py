@@ -3,13 +3,24 @@
 from __future__ import annotations
 
 import io
+import os
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, BinaryIO, cast
+from urllib.parse import unquote
 
 from pyarrow import fs
 
 from sorites.pipelines.backends.spark.platform.failures import first_line
-from sorites.pipelines.backends.spark.platform.files import Entry, FileSystem, Place, as_os_errors, split_uri
+from sorites.pipelines.backends.spark.platform.files import (
+    LOCAL_ROOT,
+    URI,
+    Entry,
+    FileSystem,
+    Place,
+    as_os_errors,
+    split_uri,
+)
+from sorites.pipelines.backends.spark.platform.session import is_connect
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -154,3 +165,20 @@ class _JavaStream(io.RawIOBase):
             super().close()
             with as_os_errors():
                 self._stream.close()
+
+
+def locate(spark: SparkSession, name: str) -> Place:
+    """The place that Spark means by a path or URI. A path without a scheme is on Hadoop's default file system."""
+    uri = URI.fullmatch(name)
+    if uri and uri[1].lower() in (LOCAL_ROOT, "file://", "file://localhost"):
+        return local_place(uri[2] if os.path.lexists(uri[2]) else unquote(uri[2]))
+    if is_connect(spark):
+        return Place(ArrowFiles.serving(uri[1]), uri[1], uri[2].rstrip("/") or "/") if uri else local_place(name)
+    if not uri and HadoopFiles.default_is_local(spark):
+        return local_place(name)
+    files = HadoopFiles(spark, name)
+    return files.qualified(name)
+
+
+def local_place(path: str) -> Place:
+    return Place(LOCAL_FILES, LOCAL_ROOT, os.path.abspath(path))

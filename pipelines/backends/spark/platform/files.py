@@ -2,23 +2,17 @@
 
 from __future__ import annotations
 
-import os
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, BinaryIO
-from urllib.parse import unquote
+from typing import BinaryIO
 
 from sorites.pipelines.backends.spark.platform.failures import first_line, is_from_spark
-from sorites.pipelines.backends.spark.platform.session import is_connect
 
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
-
-_URI = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+:(?://[^/]*|(?=/)))(.*)", re.DOTALL)
-_LOCAL = "file:"
+URI = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+:(?://[^/]*|(?=/)))(.*)", re.DOTALL)
+LOCAL_ROOT = "file:"
 # A session may be set to pass over what it cannot read. We never are.
 _EXACT = {"ignoreCorruptFiles": "false", "ignoreMissingFiles": "false"}
 # Hadoop refuses a local file that was edited after it wrote a .crc file for it, and takes long to write those.
@@ -47,7 +41,7 @@ class Place:
 
     @property
     def is_local(self) -> bool:
-        return self.root == _LOCAL
+        return self.root == LOCAL_ROOT
 
     @property
     def name(self) -> str:
@@ -117,30 +111,9 @@ class FileSystem(ABC):
         """Remove a file or a whole folder, if it is there."""
 
 
-def locate(spark: SparkSession, name: str) -> Place:
-    """The place that Spark means by a path or URI. A path without a scheme is on Hadoop's default file system."""
-    from sorites.pipelines.backends.spark.platform.file_systems import ArrowFiles, HadoopFiles
-
-    uri = _URI.fullmatch(name)
-    if uri and uri[1].lower() in (_LOCAL, "file://", "file://localhost"):
-        return local_place(uri[2] if os.path.lexists(uri[2]) else unquote(uri[2]))
-    if is_connect(spark):
-        return Place(ArrowFiles.serving(uri[1]), uri[1], uri[2].rstrip("/") or "/") if uri else local_place(name)
-    if not uri and HadoopFiles.default_is_local(spark):
-        return local_place(name)
-    files = HadoopFiles(spark, name)
-    return files.qualified(name)
-
-
-def local_place(path: str) -> Place:
-    from sorites.pipelines.backends.spark.platform.file_systems import LOCAL_FILES
-
-    return Place(LOCAL_FILES, _LOCAL, os.path.abspath(path))
-
-
 def split_uri(uri: str) -> tuple[str, str]:
     """A URI's scheme and authority, and its path."""
-    parts = _URI.fullmatch(uri)
+    parts = URI.fullmatch(uri)
     return (parts[1], parts[2]) if parts else ("", uri)
 
 
@@ -152,7 +125,3 @@ def as_os_errors() -> Iterator[None]:
         if not is_from_spark(error):
             raise
         raise OSError(first_line(error)) from error
-
-
-def cause_of(error: OSError) -> str:
-    return os.strerror(error.errno) if error.errno else first_line(error)

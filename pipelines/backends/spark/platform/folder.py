@@ -5,7 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 
 from sorites.dictionary.store.folder import LocalFolder, Status
-from sorites.pipelines.backends.spark.platform.files import Place, local_place
+from sorites.pipelines.backends.spark.platform.file_systems import local_place
+from sorites.pipelines.backends.spark.platform.files import Place
 from sorites.pipelines.backends.spark.platform.work import read_locally, written_locally
 
 

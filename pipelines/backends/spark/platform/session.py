@@ -22,15 +22,6 @@ from sorites.pipelines.backends.spark.platform.failures import first_line, trans
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-__all__ = [
-    "is_connect",
-    "is_ours",
-    "open_session",
-    "runs_on_this_machine",
-    "setting",
-    "translated_errors",
-    "under_spark_submit",
-]
 
 _WITHOUT_SPARK = "or use --strategy local, which needs neither Spark nor Java"
 _LOOPBACK = "127.0.0.1"

@@ -17,7 +17,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sorites.errors import OutputError, SparkError
-from sorites.pipelines.backends.spark.platform.files import Place, cause_of, local_place, locate
+from sorites.formats.io.files import cause_of
+from sorites.pipelines.backends.spark.platform.file_systems import local_place, locate
+from sorites.pipelines.backends.spark.platform.files import Place
 from sorites.pipelines.backends.spark.platform.session import runs_on_this_machine, setting
 from sorites.pipelines.backends.spark.platform.shuffles import Shuffles
 

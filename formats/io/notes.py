@@ -1,0 +1,50 @@
+"""What reading has to tell the user afterwards: the files read, the lines rejected, and warnings."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from sorites.errors import InputError
+
+_EXAMPLES, _EXAMPLE_CHARACTERS = 100, 500
+_ONE_FIELD = str.maketrans({"\t": "\\t", "\n": "\\n", "\r": "\\r"})
+
+
+class Reject(NamedTuple):
+    """`line` counts from 1. In a table it is the row, and JSON-LD and rdflib graphs have none."""
+
+    file: str
+    line: int | None
+    cause: str
+    text: str
+
+    def error(self) -> InputError:
+        return InputError(f"{self.cause} --on-error skip goes on without what cannot be read.", self.file, self.line)
+
+    def row(self) -> bytes:
+        """A line of the rejects file. The text comes last and keeps its tabs, and any bytes that are not UTF-8."""
+        place = f"{self.file.translate(_ONE_FIELD)}\t{self.line or ''}\t{self.cause.translate(_ONE_FIELD)}"
+        text = self.text.replace("\n", "\\n").replace("\r", "\\r")
+        return f"{place}\t{text}\n".encode(errors="surrogateescape")
+
+
+@dataclass
+class ReadNotes:
+    """`files` were read, `rejected` lines were skipped, and each of `messages` is for the user, once.
+
+    `examples` are the first of those lines, for the report.
+    """
+
+    files: list[str] = field(default_factory=list)
+    rejected: int = 0
+    messages: list[str] = field(default_factory=list)
+    examples: list[Reject] = field(default_factory=list)
+
+    def reject(self, line: Reject) -> None:
+        self.rejected += 1
+        if len(self.examples) < _EXAMPLES:
+            text = line.text[:_EXAMPLE_CHARACTERS].encode(errors="backslashreplace").decode()
+            self.examples.append(line._replace(text=text))
+
+    def say(self, message: str) -> None:
+        if message not in self.messages:
+            self.messages.append(message)
