@@ -8,7 +8,8 @@ from sorites.errors import InputError, LimitError, OutputError, RuleError, Sorit
 if TYPE_CHECKING:
     from sorites.pipelines.classify.classification import Classification
     from sorites.pipelines.classify.pipeline import classify
-    from sorites.pipelines.infer.pipeline import Inference, infer
+    from sorites.pipelines.infer.inference import Inference
+    from sorites.pipelines.infer.pipeline import infer
     from sorites.pipelines.infer.update import update
     from sorites.pipelines.runtime.result import Result
 
@@ -32,7 +33,7 @@ __all__ = [
 # Imported on first use, so that Spark's workers and `sorites --help` load only what they need.
 _MODULES = {
     "Classification": "classify.classification",
-    "Inference": "infer.pipeline",
+    "Inference": "infer.inference",
     "Result": "runtime.result",
     "classify": "classify.pipeline",
     "infer": "infer.pipeline",

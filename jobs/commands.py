@@ -39,8 +39,9 @@ def infer(
     flags: Flags,
 ) -> None:
     """Write the closure of the inputs under the rules."""
-    from sorites.jobs.job import Job, named_paths
-    from sorites.pipelines.infer.pipeline import Task
+    from sorites.jobs.arguments import named_paths, options_and_outputs
+    from sorites.pipelines.infer.pipeline import perform
+    from sorites.pipelines.infer.task import Task
     from sorites.rules.sets.loading import load_program
 
     sources, exports = named_paths("--facts", facts), named_paths("--export", export)
@@ -51,30 +52,8 @@ def infer(
     if not inputs and not rules:
         raise UsageError("there is nothing to read. Name an INPUT.")
     task = Task(load_program(rules or ["rdfs"]), sources, header, inferred_only, same_as, bool(undefined))
-    tables = [*exports.values(), *undefined_exports.values()]
-    job = Job(inputs, output, flags, list(sources.values()), task.rule_files, [*tables, *undefined_files])
-    job.run.wants_graphframes = task.plan.equality is not None
-    with job.running() as run:
-        for name in (*exports, *undefined_exports):
-            task.arity(name)
-        for path in tables:
-            from sorites.pipelines.runtime.relations import check_export
-
-            check_export(run.data, path, job.overwrite, run.inputs)
-        for path in undefined_files:
-            run.data.check_output(path, job.side_writing, run.inputs)
-        result = task.perform(run)
-        for relations, paths in ((result, exports), (result.undefined, undefined_exports)):
-            for name, path in paths.items():
-                relations.export(name, path, overwrite=job.overwrite)
-        for path in undefined_files:
-            result.undefined.write(path, overwrite=job.overwrite)
-        job.write(result)
-        counts = result.report["triples"]
-        summary = [f"{counts['input']:,} triples read, {counts['inferred']:,} inferred"] if output else []
-        summary += (f"{result.report['relations'][name]['true']:,} rows of {name}" for name in exports)
-        job.finish(result.report, ", ".join(summary) or f"{result.report['undefined']:,} facts undefined")
-    if not result.report["consistent"]:
+    others = {"relations": exports, "undefined_relations": undefined_exports, "undefined_triples": undefined_files}
+    if not perform(task, inputs, *options_and_outputs(output, flags, **others)).report["consistent"]:
         sys.exit(INCONSISTENT)
 
 
@@ -86,17 +65,10 @@ def infer(
 )
 def update(store: str, add: Names, delete: Names, flags: Flags) -> None:
     """Change the input of a store that infer wrote, and bring its closure up to date."""
-    from sorites.jobs.job import Job
-    from sorites.pipelines.infer.update import perform, require_changes
+    from sorites.jobs.arguments import options_and_outputs
+    from sorites.pipelines.infer.update import perform
 
-    require_changes(add, delete)
-    job = Job([*add, *delete], store, flags)
-    with job.running(writes_anew=False) as run:
-        report = perform(run, store, add, delete)
-        change, counts = report["update"], report["triples"]
-        now = f"now {counts['input']:,} input and {counts['inferred']:,} inferred"
-        job.finish(report, f"{change['added']:,} triples added, {change['deleted']:,} deleted; {now}")
-    if not report["consistent"]:
+    if not perform(store, add, delete, *options_and_outputs(store, flags))["consistent"]:
         sys.exit(INCONSISTENT)
 
 
@@ -114,15 +86,11 @@ def update(store: str, add: Names, delete: Names, flags: Flags) -> None:
 )
 def classify(inputs: Names, output: str, all_pairs: bool, relations: Names, flags: Flags) -> None:
     """Write the class hierarchy of an OWL 2 EL ontology."""
-    from sorites.jobs.job import Job
+    from sorites.jobs.arguments import options_and_outputs
     from sorites.pipelines.classify.pipeline import perform
 
-    job = Job(inputs, output, flags)
-    with job.running() as run:
-        result = perform(run, all=all_pairs, relations=relations)
-        job.write(result)
-        job.finish(result.report, f"{result.report['classes']:,} classes, {len(result):,} triples written")
-    if not result.report["consistent"] or result.report["unsatisfiable"]["count"]:
+    report = perform(inputs, all_pairs, relations, *options_and_outputs(output, flags)).report
+    if not report["consistent"] or report["unsatisfiable"]["count"]:
         sys.exit(INCONSISTENT)
 
 
@@ -141,14 +109,10 @@ def decompress(store: str, output: str, flags: Flags) -> None:
 
 
 def _copy(inputs: Names, output: str, flags: Flags) -> None:
-    from sorites.jobs.job import Job
-    from sorites.pipelines.runtime.copy import read_only
+    from sorites.jobs.arguments import options_and_outputs
+    from sorites.pipelines.runtime.copy import perform
 
-    job = Job(inputs, output, flags)
-    with job.running() as run:
-        result = read_only(run)
-        job.write(result)
-        job.finish(result.report, f"{len(result):,} triples written")
+    perform(inputs, *options_and_outputs(output, flags))
 
 
 @command(
@@ -161,18 +125,17 @@ def _copy(inputs: Names, output: str, flags: Flags) -> None:
 )
 def explain(inputs: Names, triple: str | None, rules: Names, facts: Names, header: bool | None, flags: Flags) -> None:
     """Print why a triple follows, or why the inputs are inconsistent."""
-    from sorites.jobs.job import Job, named_paths
+    from sorites.jobs.arguments import named_paths, options_and_outputs
     from sorites.pipelines.classify.imports import find_imports
     from sorites.pipelines.explain.pipeline import explain
-    from sorites.pipelines.infer.pipeline import Task
+    from sorites.pipelines.infer.task import Task
     from sorites.rules.sets.loading import load_program
 
     task = Task(load_program(rules or ["rdfs"]), named_paths("--facts", facts), header)
-    with Job(inputs, None, flags | {"strategy": "local", "quiet": True}).running() as run:
+    with task.start(inputs, *options_and_outputs(None, flags | {"strategy": "local", "quiet": True})) as run:
         with run.phase("read"):
-            if "el" in task.program.sources:
-                run.sources = find_imports(run.sources, run.options.reading).sources
-            given = task.load(run)
+            sources = find_imports(inputs, run.options.reading).sources if task.program.classifies else inputs
+            given = task.load(run, sources)
         print(explain(run, task.program, given, triple))
 
 

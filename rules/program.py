@@ -100,11 +100,24 @@ class Bind:
 
 
 @dataclass(frozen=True)
-class Rule:
-    """A rule with no head is a constraint, and one that was written with several becomes several rules.
+class RuleSet:
+    """What a set of rules declares about itself. A user's file declares nothing, and so has these defaults."""
 
-    `origin` names the built-in set that it comes from.
-    """
+    name: str = ""
+    # Its rules derive the same whichever of two equal terms they see, so those may be merged.
+    allows_merging: bool = False
+    # It stands for a standard, so a run reports the OWL constructs that it passes over.
+    reports_ignored: bool = False
+    # It computes a class hierarchy in relations of its own, and derives no triples.
+    classifies: bool = False
+    # Patterns of conclusions that hold in any graph. They are left out unless another set `writes_tautologies`.
+    tautologies: tuple[tuple[str, str, str], ...] = ()
+    writes_tautologies: bool = False
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A rule with no head is a constraint, and one that was written with several becomes several rules."""
 
     name: str
     head: Atom | None
@@ -112,7 +125,7 @@ class Rule:
     negations: tuple[Negation, ...] = ()
     filters: tuple[Expression, ...] = ()
     binds: tuple[Bind, ...] = ()
-    origin: str | None = None
+    origin: RuleSet = RuleSet()
 
     @property
     def atoms(self) -> tuple[Atom, ...]:
@@ -171,6 +184,17 @@ class Program:
     prefixes: Mapping[str, str]
     sources: tuple[str, ...] = ()
     texts: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def classifies(self) -> bool:
+        return any(rule.origin.classifies for rule in self.rules)
+
+    @property
+    def omitted(self) -> tuple[tuple[str, str, str], ...]:
+        """Patterns of the conclusions that a run does not write. `?x` is a variable."""
+        sets = dict.fromkeys(rule.origin for rule in self.rules)
+        patterns = dict.fromkeys(pattern for origin in sets for pattern in origin.tautologies)
+        return () if any(origin.writes_tautologies for origin in sets) else tuple(patterns)
 
 
 def variables_of(atoms: Iterable[Atom]) -> tuple[Variable, ...]:

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import stat
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, Protocol
@@ -12,6 +13,7 @@ class Status(NamedTuple):
 
     size: int
     modified: float
+    is_folder: bool
 
 
 class Folder(Protocol):
@@ -49,7 +51,7 @@ class LocalFolder:
     def status(self, path: str) -> Status | None:
         with suppress(FileNotFoundError, NotADirectoryError):
             found = (self.path / path).stat()
-            return Status(found.st_size, found.st_mtime)
+            return Status(found.st_size, found.st_mtime, stat.S_ISDIR(found.st_mode))
         return None
 
     def read(self, path: str) -> bytes | None:

@@ -17,7 +17,7 @@ from sorites.kernel.evaluation.join import Join, Kinds, Rows, Source, Test, hold
 from sorites.kernel.evaluation.transitive import close_transitively
 from sorites.kernel.storage.layout import Columns
 from sorites.kernel.storage.relation import EMPTY, Facts, Relation, stored
-from sorites.kernel.storage.sorted_run import Run
+from sorites.kernel.storage.sorted_run import SortedRun
 from sorites.rules.planning.shapes import inherited_atom, transitivity
 from sorites.rules.program import Clause, Expression, Variable, variables_in
 
@@ -77,7 +77,7 @@ def select(relation: Relation, variables: Sequence[Variable], condition: Express
     for run in relation.runs:
         columns = {variable: run.column(n) for n, variable in enumerate(stored(variables)) if variable in used}
         passed = holds(condition, Rows(len(run), columns), kinds)
-        runs.append(run if passed.all() else Run(run.keys[passed], run.layout))
+        runs.append(run if passed.all() else SortedRun(run.keys[passed], run.layout))
     return Relation(tuple(filter(len, runs)))
 
 

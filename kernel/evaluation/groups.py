@@ -3,7 +3,7 @@
 import numpy as np
 
 from sorites.kernel.storage.layout import Column, Columns, distinct
-from sorites.kernel.storage.sorted_run import Run
+from sorites.kernel.storage.sorted_run import SortedRun
 
 
 def connected_components(left: Column, right: Column) -> tuple[Column, Column]:
@@ -22,7 +22,7 @@ def connected_components(left: Column, right: Column) -> tuple[Column, Column]:
 
 def leaders(table: Columns) -> tuple[Column, Column]:
     """The last term of each row, mapped to the lowest last term of the rows that agree with it otherwise."""
-    *key, members = Run.of(table).columns()
+    *key, members = SortedRun.of(table).columns()
     starts = np.zeros(len(members), bool)
     starts[:1] = True
     for column in key:
@@ -35,7 +35,7 @@ def substitute(table: Columns, mapping: Columns) -> tuple[Column, ...]:
     columns = list(table)
     if not len(mapping[0]):
         return tuple(columns)
-    index = Run.of(mapping)
+    index = SortedRun.of(mapping)
     targets = index.column(1)
     for position in range(len(columns)):
         starts, counts = index.ranges([columns[position]])
@@ -51,5 +51,5 @@ def substitute(table: Columns, mapping: Columns) -> tuple[Column, ...]:
 def substituted_size(table: Columns, mapping: Columns) -> int:
     if not len(mapping[0]):
         return len(table[0])
-    index = Run.of(mapping)
+    index = SortedRun.of(mapping)
     return int(np.prod([np.maximum(index.ranges([column])[1], 1) for column in table], axis=0, dtype=float).sum())

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sorites.kernel.evaluation import dense
 from sorites.kernel.storage.layout import Column
 from sorites.kernel.storage.relation import stored
-from sorites.kernel.storage.sorted_run import Mask, Pattern, Run
+from sorites.kernel.storage.sorted_run import Mask, Pattern, SortedRun
 from sorites.kernel.storage.sorting import Positions
 from sorites.rules.program import KIND_TESTS, Atom, Call, Expression, Term, Variable, variables_in
 
@@ -47,7 +47,7 @@ def _pattern(terms: tuple[Term, ...]) -> tuple[Pattern, tuple[Variable, ...]]:
 class Source:
     """The rows of some runs that match an atom."""
 
-    def __init__(self, atom: Atom, runs: Iterable[Run]) -> None:
+    def __init__(self, atom: Atom, runs: Iterable[SortedRun]) -> None:
         pattern, self.variables = _pattern(atom.terms)
         self.runs = [found for run in runs if len(found := run.matching(pattern))]
         self.size = sum(map(len, self.runs))
@@ -70,7 +70,7 @@ class _Lookup:
         self.variables = sorted(source.variables, key=lambda variable: variable not in rows.columns)
         order = tuple(map(source.variables.index, self.variables))
         prefix = [rows.columns[variable] for variable in self.variables if variable in rows.columns]
-        self.ranges: list[tuple[Run, Positions, Positions]] = []
+        self.ranges: list[tuple[SortedRun, Positions, Positions]] = []
         self.counts = np.zeros(rows.count, np.intp)
         for run in source.runs:
             index = run.reordered(order)
@@ -91,7 +91,7 @@ class _Lookup:
                 yield Rows(len(keys), columns)
 
     def _pairs(
-        self, index: Run, hits: Positions, starts: Positions, counts: Positions, needed: set[Variable]
+        self, index: SortedRun, hits: Positions, starts: Positions, counts: Positions, needed: set[Variable]
     ) -> Iterator[tuple[Positions, Positions]]:
         """Rows beside the positions in the index that they match, but perhaps for those that add nothing `needed`."""
         matches = int(counts.sum())

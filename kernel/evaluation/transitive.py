@@ -7,7 +7,7 @@ from sorites.kernel.evaluation.collector import collect
 from sorites.kernel.evaluation.join import Join, Kinds, Source
 from sorites.kernel.storage.layout import Columns
 from sorites.kernel.storage.relation import EMPTY, Facts, Relation
-from sorites.kernel.storage.sorted_run import Run
+from sorites.kernel.storage.sorted_run import SortedRun
 from sorites.rules.planning.shapes import Transitivity
 from sorites.rules.program import Atom, Variable
 
@@ -21,7 +21,7 @@ def close_transitively(
     edge = shape.edge
     join = Join(edge.terms, kinds)
 
-    def guarded(edges: Iterable[Run], changed: Atom | None = None) -> Iterator[Columns]:
+    def guarded(edges: Iterable[SortedRun], changed: Atom | None = None) -> Iterator[Columns]:
         sources = [Source(edge, edges)]
         for guard in shape.guards:
             before = EMPTY if guard is changed else old.get(guard.relation, EMPTY)

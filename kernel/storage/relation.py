@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from sorites.kernel.storage.layout import Column, Columns, distinct, layout_for
-from sorites.kernel.storage.sorted_run import Run
+from sorites.kernel.storage.sorted_run import SortedRun
 
 T = TypeVar("T")
 
@@ -28,11 +28,11 @@ def stored(row: Sequence[T]) -> tuple[T, ...]:
 class Relation:
     """The runs are not empty and have no row in common."""
 
-    runs: tuple[Run, ...] = ()
+    runs: tuple[SortedRun, ...] = ()
 
     @staticmethod
     def of(columns: Columns) -> Relation:
-        return Relation((Run.of(stored(columns)),) if len(columns[0]) else ())
+        return Relation((SortedRun.of(stored(columns)),) if len(columns[0]) else ())
 
     @staticmethod
     def of_distinct(columns: Columns) -> Relation:
@@ -43,14 +43,14 @@ class Relation:
         keys = layout.pack(stored(columns))
         starts = np.flatnonzero(keys[1:] <= keys[:-1]) + 1
         if len(starts) > _MOST_STRETCHES:
-            return Relation((Run(distinct(keys), layout),))
-        return reduce(Relation.plus, (Relation((Run(part, layout),)) for part in np.split(keys, starts)))
+            return Relation((SortedRun(distinct(keys), layout),))
+        return reduce(Relation.plus, (Relation((SortedRun(part, layout),)) for part in np.split(keys, starts)))
 
     @staticmethod
     def merge(parts: Iterable[Relation]) -> Relation:
         """Relations that have no row in common, as a single run."""
         runs = [run for part in parts for run in part.runs]
-        return Relation((Run.merge(runs),) if runs else ())
+        return Relation((SortedRun.merge(runs),) if runs else ())
 
     def __len__(self) -> int:
         return sum(map(len, self.runs))
@@ -72,7 +72,7 @@ class Relation:
         tail = [runs.pop()]
         while runs and len(runs[-1]) < _SIZE_RATIO * sum(map(len, tail)):
             tail.append(runs.pop())
-        return Relation((*runs, Run.merge(tail)))
+        return Relation((*runs, SortedRun.merge(tail)))
 
     def beside(self, other: Relation) -> Relation:
         return Relation(self.runs + other.runs)

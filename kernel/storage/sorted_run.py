@@ -17,24 +17,24 @@ Pattern = tuple[int, ...]
 _FITS_IN_CACHE = 1 << 15
 
 
-class Run:
+class SortedRun:
     def __init__(self, keys: Keys, layout: Layout) -> None:
         self.keys = keys
         self.layout = layout
-        self._matches: dict[Pattern, Run] = {}
-        self._orders: dict[tuple[int, ...], Run] = {}
+        self._matches: dict[Pattern, SortedRun] = {}
+        self._orders: dict[tuple[int, ...], SortedRun] = {}
         self._offsets: Positions | None = None
         self._members: Mask | None = None
         self._lookups = 0
 
     @staticmethod
-    def of(columns: Columns, *, in_order: bool = False) -> Run:
+    def of(columns: Columns, *, in_order: bool = False) -> SortedRun:
         layout = layout_for(columns)
         keys = layout.pack(columns)
-        return Run(keys if in_order else distinct(keys), layout)
+        return SortedRun(keys if in_order else distinct(keys), layout)
 
     @staticmethod
-    def merge(runs: Sequence[Run]) -> Run:
+    def merge(runs: Sequence[SortedRun]) -> SortedRun:
         """The rows of runs that have none in common."""
         if len(runs) == 1:
             return runs[0]
@@ -47,7 +47,7 @@ class Run:
             keys = (layout := layout_for(columns)).pack(columns)
         # Every layout keeps the order of rows, so this only merges.
         keys.sort(kind="stable")
-        return Run(keys, layout)
+        return SortedRun(keys, layout)
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -65,17 +65,17 @@ class Run:
             return self._members.take(columns[0], mode="clip")
         return self._has_keys(self.layout.pack(columns))
 
-    def minus(self, other: Run) -> Run:
+    def minus(self, other: SortedRun) -> SortedRun:
         if not len(self) or not len(other):
             return self
         if len(other) * 2 < len(self):
             theirs = other.keys if other.layout == self.layout else self.layout.pack(other.columns())
             at = places(theirs, self.keys)
             shared = at[self.keys.take(at, mode="clip") == theirs]
-            return Run(np.delete(self.keys, shared), self.layout) if len(shared) else self
+            return SortedRun(np.delete(self.keys, shared), self.layout) if len(shared) else self
         ours = self.keys if other.layout == self.layout else other.layout.pack(self.columns())
         fresh = other.keys.take(places(ours, other.keys), mode="clip") != ours
-        return self if fresh.all() else Run(self.keys[fresh], self.layout)
+        return self if fresh.all() else SortedRun(self.keys[fresh], self.layout)
 
     def ranges(self, prefix: Columns) -> tuple[Positions, Positions]:
         """Where the rows that start with each prefix begin, and how many there are."""
@@ -93,7 +93,7 @@ class Run:
         counts[several] = places(highest.take(several), self.keys, "right") - starts.take(several)
         return starts, counts
 
-    def matching(self, pattern: Pattern) -> Run:
+    def matching(self, pattern: Pattern) -> SortedRun:
         """The values of the pattern's variables. A pattern with none keeps one column, to count its match."""
         found = self._matches.get(pattern)
         if found is None:
@@ -102,20 +102,20 @@ class Run:
             found = self._matches[pattern] = self._select(pattern)
         return found
 
-    def reordered(self, order: tuple[int, ...]) -> Run:
+    def reordered(self, order: tuple[int, ...]) -> SortedRun:
         found = self._orders.get(order)
         if found is None:
             if order == tuple(range(len(order))):
                 return self
-            found = self._orders[order] = Run.of([self.column(position) for position in order])
+            found = self._orders[order] = SortedRun.of([self.column(position) for position in order])
         return found
 
-    def starting_with(self, ids: Column) -> Run:
+    def starting_with(self, ids: Column) -> SortedRun:
         lowest, highest = self.layout.bounds([distinct(ids.copy())])
         spans = zip(self.keys.searchsorted(lowest), self.keys.searchsorted(highest, "right"), strict=True)
-        return Run(np.concatenate([self.keys[start:end] for start, end in spans]), self.layout)
+        return SortedRun(np.concatenate([self.keys[start:end] for start, end in spans]), self.layout)
 
-    def _select(self, pattern: Pattern) -> Run:
+    def _select(self, pattern: Pattern) -> SortedRun:
         leading = next((n for n, term in enumerate(pattern) if term < 0), len(pattern))
         keys, unpack = self.keys, self.layout.unpack
         if leading:
@@ -130,7 +130,7 @@ class Run:
                 keys = keys[unpack(keys, position) == unpack(keys, first[term])]
         if not len(keys):
             return _NOTHING
-        return Run.of([unpack(keys, position) for position in first.values() or [0]], in_order=True)
+        return SortedRun.of([unpack(keys, position) for position in first.values() or [0]], in_order=True)
 
     def _has_keys(self, keys: Keys) -> Mask:
         found: Mask = self.keys.take(self._search(keys, self._search_order(keys)), mode="clip") == keys
@@ -163,4 +163,4 @@ class Run:
         return self._offsets
 
 
-_NOTHING = Run.of([np.zeros(0, np.uint32)])
+_NOTHING = SortedRun.of([np.zeros(0, np.uint32)])

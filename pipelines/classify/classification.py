@@ -24,8 +24,8 @@ class Classification(Result):
     leave out owl:Thing as a superclass, and put an unsatisfiable class below owl:Nothing alone.
     """
 
-    def __init__(self, run: Run, tables: Tables, report: dict[str, Any]) -> None:
-        super().__init__(run, tables["output"], report)
+    def __init__(self, run: Run, tables: Tables, report: dict[str, Any], imported: Sequence[str]) -> None:
+        super().__init__(run, tables["output"], report, imported)
         tables.keep_only(TRIPLE, *_ASKED)
         self._tables = tables
 

@@ -11,13 +11,12 @@ from sorites.pipelines.classify.classification import Classification
 from sorites.pipelines.classify.imports import find_imports
 from sorites.pipelines.classify.relations import Tables, term_of
 from sorites.pipelines.classify.report import report_on
-from sorites.pipelines.core.options import Options, RunOptions
-from sorites.pipelines.runtime.run import Run
+from sorites.pipelines.core.options import Options, RunOptions, as_list
+from sorites.pipelines.runtime.outputs import Outputs
+from sorites.pipelines.runtime.setup import start_run
 from sorites.rules.planning.planner import Plan, make_plan
 from sorites.rules.program import TRIPLE, Atom
 from sorites.rules.sets.loading import load_program
-
-__all__ = ["Classification", "classify", "perform"]
 
 
 def classify(
@@ -28,25 +27,30 @@ def classify(
     `source` is as for `infer`. The result's triples are the direct subsumptions, or with `all` every one. For each
     property r in `relations`, they include `A r B` wherever A is a subclass of r some B.
     """
-    return perform(Run(source, Options.of(options)), all=all, relations=relations)
+    return perform(as_list(source), all, relations, Options.of(options))
 
 
-def perform(run: Run, *, all: bool = False, relations: str | Sequence[str] = ()) -> Classification:
+def perform(
+    sources: Sequence[Any], all: bool, relations: str | Sequence[str], options: Options, outputs: Outputs | None = None
+) -> Classification:
+    """The steps of `classify`, for the function and for the command. Only the command has `outputs`."""
     properties = map(term_of, [relations] if isinstance(relations, str) else relations)
     choices = [Atom("el/wanted", (choice,)) for choice in ('"all"' if all else '"direct"', *properties)]
     plan = replace(_plan(), facts=(*_plan().facts, *choices))
-    run.options = replace(run.options, reading=replace(run.options.reading, annotations=False))
-    with run.closed_on_failure():
+    options = replace(options, reading=replace(options.reading, annotations=False))
+    with start_run(plan, sources, options, outputs) as run:
         with run.phase("read"):
-            imports = find_imports(run.sources, run.options.reading)
-            run.inputs += [source for source in imports.sources if isinstance(source, str)]
-            run.sources = imports.sources
-            triples = run.read(plan)[TRIPLE]
+            imports = find_imports(sources, options.reading)
+            given = run.read(imports.sources)
         with run.phase("reason"):
-            tables = Tables(run, run.evaluate(plan, {TRIPLE: triples}).true)
+            tables = Tables(run.engine, run.data, run.evaluate(given).true)
         with run.phase("collect"):
-            report = report_on(run, tables, imports, len(triples))
-    return Classification(run, tables, report | run.report())
+            report = report_on(run, tables, imports, len(given[TRIPLE]))
+        result = Classification(run, tables, report | run.report(), list(imports.located.values()))
+        if outputs:
+            outputs.write(result)
+            outputs.finish(run, result.report, f"{report['classes']:,} classes, {len(result):,} triples written")
+    return result
 
 
 @cache

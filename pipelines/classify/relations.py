@@ -9,7 +9,8 @@ from typing import Any
 import pyoxigraph as ox
 
 from sorites.errors import UsageError
-from sorites.pipelines.runtime.run import Run
+from sorites.pipelines.core.data import Data
+from sorites.pipelines.core.engine import Engine
 from sorites.rules.program import Atom, Clause, Term, Variable
 
 # A pattern is a relation's name, then for each column a term or, if it starts with ?, a variable.
@@ -17,15 +18,15 @@ Pattern = tuple[str, ...]
 
 
 class Tables:
-    def __init__(self, run: Run, facts: Mapping[str, Any]) -> None:
-        self._run = run
+    def __init__(self, engine: Engine[Any], data: Data[Any], facts: Mapping[str, Any]) -> None:
+        self._engine, self._data = engine, data
         self._facts = {name.removeprefix("el/"): rows for name, rows in facts.items()}
 
     def __getitem__(self, name: str) -> Any:
-        return self._facts.get(name, self._run.engine.empty)
+        return self._facts.get(name, self._engine.empty)
 
     def put(self, name: str, terms: Sequence[str]) -> None:
-        self._facts[name] = self._run.engine.literal_rows([[number] for number in self._run.data.ids(terms)])
+        self._facts[name] = self._engine.literal_rows([[number] for number in self._data.ids(terms)])
 
     def keep_only(self, *names: str) -> None:
         self._facts = {name: self[name] for name in names}
@@ -33,23 +34,23 @@ class Tables:
     def select(self, variables: str, *patterns: Pattern) -> Any:
         """The rows of `variables`, written as "?x ?y", that match all the patterns."""
         if not all(len(self[name]) for name, *_ in patterns):
-            return self._run.engine.empty
+            return self._engine.empty
         constants = [term for _, *terms in patterns for term in terms if term[0] != "?"]
-        ids = dict(zip(constants, self._run.data.ids(constants), strict=True)) if constants else {}
+        ids = dict(zip(constants, self._data.ids(constants), strict=True)) if constants else {}
 
         def atom(name: str, *terms: str) -> Atom:
             columns: list[Term] = [Variable(term[1:]) if term[0] == "?" else ids[term] for term in terms]
             return Atom(name, tuple(columns))
 
         clause = Clause("", atom("selected", *variables.split()), tuple(atom(*pattern) for pattern in patterns))
-        return self._run.engine.query(clause, self._facts)
+        return self._engine.query(clause, self._facts)
 
     def terms(self, rows: Any, arity: int, limit: int | None = None) -> list[tuple[str, ...]]:
         """The rows as text, sorted."""
         if not len(rows):
             return []
         names = [f"c{position}" for position in range(arity)]
-        return sorted(self._run.data.to_polars(self._run.engine.table(rows, arity), names, limit).rows())
+        return sorted(self._data.to_polars(self._engine.table(rows, arity), names, limit).rows())
 
     def iris(self, rows: Any, limit: int | None = None) -> list[str]:
         return sorted(term.removeprefix("<").removesuffix(">") for (term,) in self.terms(rows, 1, limit))

@@ -22,20 +22,18 @@ def report_on(run: Run, tables: Tables, imports: Imports, triples: int) -> dict[
     unsatisfiable = tables.iris(tables["unsatisfiable"], LISTED)
     count = len(tables["unsatisfiable"])
 
-    for iri in missing:
-        run.warn(imports.warning(iri))
+    warn = run.monitor.warn
+    warn(*map(imports.warning, missing))
     for iri in tables.iris(tables["unknownProperty"]):
-        run.warn(f"--relations names <{iri}>, which is not a property of this ontology.")
+        warn(f"--relations names <{iri}>, which is not a property of this ontology.")
     if not len(tables["class"]) and not len(tables["nominal"]):
-        run.warn("the input has no classes and no individuals.")
+        warn("the input has no classes and no individuals.")
     if unsupported:
-        run.warn(_describe(unsupported))
+        warn(_describe(unsupported))
     if clashes:
-        run.warn(f"the ontology is inconsistent: owl:Nothing follows for {_some(clashes, len(tables['clash']))}.")
+        warn(f"the ontology is inconsistent: owl:Nothing follows for {_some(clashes, len(tables['clash']))}.")
     elif count:
-        run.warn(
-            f"{count:,} {'class is' if count == 1 else 'classes are'} unsatisfiable: {_some(unsatisfiable, count)}."
-        )
+        warn(f"{count:,} {'class is' if count == 1 else 'classes are'} unsatisfiable: {_some(unsatisfiable, count)}.")
     return {
         "triples": {"input": triples, "output": len(tables["output"])},
         "classes": len(tables["class"]),

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from sorites.dictionary.store.transaction import Part, Transaction, Written
     from sorites.formats.io.notes import ReadNotes
     from sorites.formats.io.options import ReadOptions, WriteOptions
+    from sorites.pipelines.core.reservations import Reservations
 
     # The files and the column names of each table.
     StoredTables = Mapping[str, tuple[Sequence[DataFile], Sequence[str]]]
@@ -28,6 +29,7 @@ Table = TypeVar("Table")
 
 class Data(Protocol[Table]):
     notes: ReadNotes
+    stores: Reservations
 
     def load(self, sources: Sequence[Any], options: ReadOptions, constants: Collection[str]) -> Table:
         """Read and encode the triples of paths, stores, graphs and frames, with any duplicates that they have.
@@ -63,9 +65,6 @@ class Data(Protocol[Table]):
         """Write distinct, well-formed triples. The output appears whole or not at all."""
 
     def folder(self, path: str) -> Folder: ...
-
-    def reserve_store(self, path: str) -> Transaction:
-        """Keep other writers from a store until it has been written, or until `close`."""
 
     def writing_store(self, path: str, options: WriteOptions) -> AbstractContextManager[Transaction]:
         """Check the output, and give its transaction, reserved or new."""

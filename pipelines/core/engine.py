@@ -26,6 +26,8 @@ class RowSet(Protocol):
 
 
 Rows = TypeVar("Rows", bound=RowSet)
+# For an id, a number of triples and one of them as an example.
+Tally = dict[int, tuple[int, tuple[int, ...]]]
 
 
 def united(left: Mapping[str, Rows], right: Mapping[str, Rows]) -> dict[str, Rows]:
@@ -64,7 +66,10 @@ class Engine(Protocol[Rows]):
     def table(self, rows: Rows, arity: int) -> Any: ...
 
     def triples_with(self, rows: Rows, predicates: Sequence[int]) -> Any:
-        """A table that has at least the triples with these predicates."""
+        """A table of the triples that have one of these predicates."""
+
+    def tally(self, rows: Rows, predicates: Sequence[int], rdf_type: int, classes: Sequence[int]) -> Tally:
+        """For each of the predicates that is in use, and each of the classes that has members, its triples."""
 
     def query(self, clause: Clause, facts: Mapping[str, Rows]) -> Rows:
         """One application of a clause."""

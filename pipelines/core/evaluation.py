@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic
 
 import polars as pl
@@ -28,19 +28,25 @@ class Model(Generic[Rows]):
 
 
 @dataclass
-class Position(Generic[Rows]):
-    """How far an evaluation is. `facts` has the sets "true" and "undefined" as they were after the last step.
+class EvaluationState(Generic[Rows]):
+    """How far an evaluation is: all that it needs to go on after a stop."""
 
-    Between the two closures of a turn it also has "possible". Within a closure it has that one's "settled" and "fresh".
-    """
-
-    facts: dict[str, dict[str, Rows]]
+    # The facts as they were after the last finished step.
+    true: dict[str, Rows]
+    undefined: dict[str, Rows] = field(default_factory=dict)
+    # The overestimate, between the two fixpoints of one turn of the alternation.
+    possible: dict[str, Rows] | None = None
+    # Within a fixpoint: the facts that the clauses have been applied to, and those that they have not.
+    old: dict[str, Rows] | None = None
+    delta: dict[str, Rows] | None = None
+    # Each term that is equal to another, with the representative of its group.
+    representatives: Rows | None = None
     stratum: int = 0
     alternating: bool = False
 
 
-# From a position, the strategy's own unfinished work, and whether this is the end.
-Note = Callable[[Position[Rows], Any, bool], None]
+# It is given a state to save, the strategy's own unfinished work, and whether the evaluation has ended.
+Checkpoint = Callable[[EvaluationState[Rows], Any, bool], None]
 
 
 class Evaluation(Generic[Rows]):
@@ -56,66 +62,61 @@ class Evaluation(Generic[Rows]):
         self.groups = Groups(engine, plan.equality, arities, named) if plan.equality else None
         monitor.partial_is_sound = not any(clause.negated for clause in plan.clauses)
 
-    def model(self, facts: Mapping[str, Rows]) -> Model[Rows]:
-        return self.resumed(Position({"true": dict(facts), "undefined": {}}))
+    def model(self, state: EvaluationState[Rows], checkpoint: Checkpoint[Rows] | None = None) -> Model[Rows]:
+        """Evaluate from `state` to the end. `checkpoint` is given each later state from which that could be done."""
+        self._state = state
+        if self.groups and state.representatives:
+            self.groups.adopt(state.representatives)
 
-    def extended(self, settled: Mapping[str, Rows], fresh: Mapping[str, Rows], mapping: Rows) -> Model[Rows]:
-        """For a plan with no negation: go on from a model and the `mapping` of its groups, with `fresh` facts."""
-        facts = {"true": {}, "undefined": {}, "settled": dict(settled), "fresh": dict(fresh), "groups": {"": mapping}}
-        return self.resumed(Position(facts))
-
-    def resumed(self, position: Position[Rows], note: Note[Rows] | None = None) -> Model[Rows]:
-        """`note` hears of each position from which the evaluation could be resumed."""
-        self._at = at = position
-        if self.groups and len(mapping := at.facts.pop("groups", {}).get("", self.engine.empty)):
-            self.groups.adopt(mapping)
-
-        def tell(more: Mapping[str, Mapping[str, Rows]], unfinished: Any = None) -> None:
+        def save(old: Mapping[str, Rows] | None, delta: Mapping[str, Rows] | None, unfinished: Any) -> None:
             # What follows a limit is partial, and must not pass for finished.
-            if note and not self.monitor.stopped_by:
-                groups = {"": self.groups.mapping} if self.groups else {}
-                facts = {name: dict(rows) for name, rows in {**at.facts, **more, "groups": groups}.items()}
-                note(replace(at, facts=facts), unfinished, at.stratum == len(self.plan.strata))
+            if checkpoint and not self.monitor.stopped_by:
+                saved = replace(state, representatives=self.groups.mapping if self.groups else None)
+                if old is not None and delta is not None:
+                    saved.old, saved.delta = dict(old), dict(delta)
+                checkpoint(saved, unfinished, state.stratum == len(self.plan.strata))
 
-        self.monitor.checkpoint = lambda settled, fresh, rest: tell({"settled": settled, "fresh": fresh}, rest)
+        self.monitor.checkpoint = save
         try:
-            while at.stratum < len(self.plan.strata):
-                self._step(self.plan.strata[at.stratum], at)
-                tell({})
+            while state.stratum < len(self.plan.strata):
+                self._step(self.plan.strata[state.stratum], state)
+                save(None, None, None)
         finally:
             self.monitor.checkpoint = lambda *_: None
-        return Model(at.facts["true"], at.facts["undefined"], self.groups)
+        return Model(state.true, state.undefined, self.groups)
 
-    def _step(self, stratum: Stratum, at: Position[Rows]) -> None:
-        """One closure.
+    def _step(self, stratum: Stratum, state: EvaluationState[Rows]) -> None:
+        """Compute one fixpoint of the stratum. Most strata need only one; the others take the alternating fixpoint.
 
-        What is possible follows when NOT looks at what is true, and what is true when it looks at what is possible.
-        The true facts only grow and the possible ones only shrink. With no cycle through negation, one turn is all.
+        That has turns of two fixpoints. With NOT looking at the true facts, the rules derive all that is possible.
+        With NOT looking at those, they derive what is true. The true facts only grow and the possible ones only
+        shrink, and what is left between them is undefined. With no cycle through negation, one turn is enough.
         """
-        clauses, facts = stratum.clauses, at.facts
-        true, undefined = facts["true"], facts["undefined"]
-        if not stratum.alternating and not self._meets(stratum, undefined):
-            facts["true"] = self._close(clauses, true, blockers=true)
-            at.stratum += 1
-        elif not at.alternating:
+        clauses, true = stratum.clauses, state.true
+        if not stratum.alternating and not self._meets(stratum, state.undefined):
+            state.true = self._close(clauses, true, blockers=true)
+            state.stratum += 1
+        elif not state.alternating:
             # With the facts that need no negation known, the first overestimate is no larger than it must be.
             if stratum.alternating and (definite := [clause for clause in clauses if not clause.negated]):
-                facts["true"] = self._close(definite, true, {})
-            at.alternating = True
-        elif "possible" not in facts:
-            facts["possible"] = self._close(clauses, united(true, self._difference(undefined, true)), blockers=true)
+                state.true = self._close(definite, true, {})
+            state.alternating = True
+        elif state.possible is None:
+            state.possible = self._close(clauses, united(true, self._difference(state.undefined, true)), blockers=true)
         else:
-            facts["true"] = more = self._close(clauses, true, blockers=facts["possible"])
-            possible = facts.pop("possible")
-            if not stratum.alternating or _size(more) in (_size(true), _size(possible)):
-                facts["undefined"] = self._difference(possible, more)
-                at.stratum, at.alternating = at.stratum + 1, False
+            state.true = self._close(clauses, true, blockers=state.possible)
+            if not stratum.alternating or _size(state.true) in (_size(true), _size(state.possible)):
+                state.undefined = self._difference(state.possible, state.true)
+                state.stratum, state.alternating = state.stratum + 1, False
+            state.possible = None
 
     def _close(
         self, clauses: Sequence[Clause], facts: Mapping[str, Rows], blockers: Mapping[str, Rows]
     ) -> dict[str, Rows]:
         """Saturate, do what joins cannot (compute values, merge equal terms), and go on while that adds anything."""
-        settled, fresh = self._at.facts.pop("settled", {}), self._at.facts.pop("fresh", dict(facts))
+        state = self._state
+        settled, fresh = state.old or {}, dict(facts) if state.delta is None else state.delta
+        state.old = state.delta = None
         groups = self.groups if self.plan.equality and self.plan.equality.merged else None
         while True:
             current = groups.rewritten(clauses) if groups else clauses

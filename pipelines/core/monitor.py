@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -14,6 +15,7 @@ from sorites.pipelines.core.options import Options
 from sorites.pipelines.core.progress import Progress
 from sorites.rules.program import Clause, is_internal
 
+LOG = logging.getLogger("sorites")
 _SPARE_BYTES_PER_ROW = 24
 
 
@@ -26,6 +28,7 @@ class Monitor:
         self.seconds: dict[str, float] = {}
         self.rounds: list[dict[str, Any]] = []
         self.by_rule: Counter[str] = Counter()
+        self.messages: list[str] = []
         self.partial_is_sound = False
         self.stopped_by: str | None = None
         self.label: Callable[[str], None] = lambda _: None
@@ -44,6 +47,13 @@ class Monitor:
         finally:
             self.progress.clear()
             self.seconds[name] = round(self.seconds.get(name, 0) + time.perf_counter() - started, 3)
+
+    def warn(self, *messages: str) -> None:
+        """Log each warning once, and keep it for the report."""
+        for message in messages:
+            if message not in self.messages:
+                self.messages.append(message)
+                LOG.warning(message)
 
     def growing(self, clause: Clause, size: int) -> None:
         # Merging the relation and building an index on it each take a copy or two of its keys.

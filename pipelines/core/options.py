@@ -78,3 +78,13 @@ class Options:
 def require_choice(option: str, value: str, choices: tuple[str, ...]) -> None:
     if value not in choices:
         raise UsageError(f"{option} is one of {', '.join(choices)}, not {value!r}.")
+
+
+def as_list(source: Any) -> list[Any]:
+    listed = source if isinstance(source, list | tuple) else [source]
+    return [os.fspath(item) if isinstance(item, os.PathLike) else item for item in listed]
+
+
+def under_spark_submit() -> bool:
+    """Whether a JVM started this process and is waiting for it to connect."""
+    return "PYSPARK_GATEWAY_PORT" in os.environ

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TYPE_CHECKING
 
 from sorites.formats.io.destination import check_replaceable, write_errors
@@ -18,15 +20,31 @@ if TYPE_CHECKING:
 class Reservations:
     """The stores that a run is about to write, so that a second writer is refused from its start."""
 
-    def __init__(self) -> None:
+    def __init__(self, folder_at: Callable[[str], Folder]) -> None:
+        self._folder_at = folder_at
         self._transactions: dict[str, Transaction] = {}
 
-    def of(self, folder: Folder) -> Transaction:
+    def reserve(self, path: str) -> Transaction:
+        """Keep other writers from a store until it has been written, or until `close`."""
         from sorites.dictionary.store.transaction import Transaction
 
+        folder = self._folder_at(path)
         if folder.name not in self._transactions or self._transactions[folder.name].closed:
             self._transactions[folder.name] = Transaction(folder)
         return self._transactions[folder.name]
+
+    @contextmanager
+    def writing(
+        self, path: str, check: Callable[[], None], replacing: AbstractContextManager[object]
+    ) -> Iterator[Transaction]:
+        """A store replaces its own content in one step. Only a file at `path` needs `replacing` to move it away."""
+        check()
+        with write_errors(path):
+            folder = self._folder_at(path)
+            found = folder.status("")
+            with replacing if found and not found.is_folder else nullcontext(path) as new, self.reserve(str(new)) as it:
+                check()
+                yield it
 
     def close(self) -> None:
         while self._transactions:

@@ -7,24 +7,10 @@ from dataclasses import replace
 from sorites.errors import UsageError
 from sorites.formats.io.options import ReadOptions
 from sorites.rules.program import RDF_TYPE, STANDARD_PREFIXES, TRIPLE, Atom, Program, Variable, is_internal
-from sorites.rules.syntax.parser import parse
+from sorites.rules.sets.loading import built_in_file
 
-# The EL rules add no triples. These say which of their facts mean one, or a clash.
+# The relation in which el-entailments.dlog concludes triples.
 ENTAILED = "el/entailed"
-_EL_CLASHES = """
-@inconsistent  :- inhabited(?x), sub(?x, owl:Nothing) .
-@unsatisfiable :- class(?a), sub(?a, owl:Nothing) .
-"""
-_EL_TRIPLES = """
-@subsumption   entailed(?s, rdfs:subClassOf, ?o) :- class(?s), sub(?s, ?o) .
-@subsumption   entailed(?s, rdfs:subClassOf, ?o) :- sub(owl:Thing, ?o) .
-@unsatisfiable entailed(?s, rdfs:subClassOf, ?o) :- class(?s), sub(?s, owl:Nothing) .
-@equivalence   entailed(?s, owl:equivalentClass, ?o) :-
-    entailed(?s, rdfs:subClassOf, ?o), entailed(?o, rdfs:subClassOf, ?s) .
-@instance      entailed(?s, rdf:type, ?o) :- nominal(?s, ?n), sub(?n, ?o) .
-@inconsistent  entailed(?s, rdfs:subClassOf, ?o) :- inhabited(?x), sub(?x, owl:Nothing) .
-@inconsistent  entailed(?s, rdf:type, ?o) :- inhabited(?x), sub(?x, owl:Nothing) .
-"""
 _EL_PREDICATES = RDF_TYPE, f"<{STANDARD_PREFIXES['rdfs']}subClassOf>", f"<{STANDARD_PREFIXES['owl']}equivalentClass>"
 _FACT = re.compile(r"([^\W\d]\w*)\s*\((.*)\)", re.DOTALL)
 _TERM = re.compile(r"""\s*((?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|<[^<>]*>|\\.|[^\s,"'<>\\])+)\s*,?""")
@@ -66,8 +52,9 @@ def _term(text: str, prefixes: Mapping[str, str], options: ReadOptions) -> str:
 
 def for_classification(program: Program, goal: Atom | None) -> tuple[Program, Atom | None]:
     """The EL rules with those that conclude the goal, or with constraints if there is none."""
+    rule_set = next(rule.origin for rule in program.rules if rule.origin.classifies)
     if goal is None:
-        return replace(program, rules=(*program.rules, *parse(_EL_CLASHES, "el.dlog", "el").rules)), None
+        return replace(program, rules=(*program.rules, *built_in_file("el-clashes", rule_set).rules)), None
     if goal.relation != TRIPLE:
         return program, goal
     subject, predicate, object_ = goal.terms
@@ -78,7 +65,7 @@ def for_classification(program: Program, goal: Atom | None) -> tuple[Program, At
     rules = dict.fromkeys(
         replace(rule, head=rule.head.substitute(terms), body=tuple(atom.substitute(terms) for atom in rule.body))
         for terms in ends
-        for rule in parse(_EL_TRIPLES, "el.dlog", "el").rules
+        for rule in built_in_file("el-entailments", rule_set).rules
         if rule.head
     )
     return replace(program, rules=(*program.rules, *rules)), Atom(ENTAILED, goal.terms)

@@ -9,12 +9,13 @@ import numpy as np
 from sorites.errors import UsageError
 from sorites.kernel.storage.relation import EMPTY, Facts, Relation
 from sorites.pipelines.backends.local.data import LocalData
-from sorites.pipelines.core.evaluation import Evaluation
+from sorites.pipelines.core.evaluation import Evaluation, EvaluationState
 from sorites.pipelines.core.monitor import Monitor
+from sorites.pipelines.core.preparation import initial_facts, with_ids
 from sorites.pipelines.explain.goals import ENTAILED, for_classification, parse_goal
-from sorites.pipelines.explain.rounds import facts_by_round
+from sorites.pipelines.explain.rounds import facts_by_round, has_fact
 from sorites.pipelines.explain.search import Search
-from sorites.pipelines.explain.tree import Inference, proof_lines
+from sorites.pipelines.explain.tree import RuleInstance, proof_lines
 from sorites.pipelines.runtime.run import Run
 from sorites.rules.planning.lowering import Lowering
 from sorites.rules.planning.planner import make_plan
@@ -29,10 +30,10 @@ _UNDEFINED = "is undefined: it hangs on a cycle through negation, and is neither
 
 def explain(run: Run, program: Program, given: Mapping[str, Relation], triple: str | Sequence[str] | None) -> str:
     """A proof of `triple` from the rows `given`; with none, of one match of each constraint that has any."""
-    if run.strategy != "local":
+    if not run.backend.is_local:
         raise UsageError('proofs are found in this process. Run again with the strategy "local" to get one.')
     goal = None if triple is None else parse_goal(triple, program, run.options.reading)
-    if "el" in program.sources:
+    if program.classifies:
         program, goal = for_classification(program, goal)
     with run.phase("explain"):
         return _Explanation(run, program, given).of(goal)
@@ -44,7 +45,8 @@ class _Explanation:
         self.run, self.given, self.dictionary = run, given, run.data.dictionary
         self.names = Names(program.prefixes)
         written = make_plan(program, merge_equal=False)
-        self.plan, self.facts = run.prepare(written, given)
+        self.plan = with_ids(written, run.data)
+        self.facts = initial_facts(self.plan, run.engine, run.data, given)
         rule_of = _rules_by_clause(program.rules)
         self.clauses = [(ids, rule_of[text]) for text, ids in zip(written.clauses, self.plan.clauses, strict=True)]
         # A monitor of its own keeps these rounds out of the run's report.
@@ -53,19 +55,18 @@ class _Explanation:
         self.text = cache(lambda number: str(self.dictionary.decode(np.array([number]))[0]))
 
     def of(self, goal: Atom | None) -> str:
-        wanted = self._encoded(goal) if goal else None
+        engine, data, wanted = self.run.engine, self.run.data, self._encoded(goal) if goal else None
         possible: Facts = {}
         if any(clause.negated for clause in self.plan.clauses):
-            model = Evaluation(self.plan, self.run.engine, self.run.data, Monitor(self.run.options)).model(self.facts)
-            if goal and wanted and not _has(model.true, wanted):
-                return self._verdict(goal, _UNDEFINED if _has(model.undefined, wanted) else "does not follow")
+            evaluation = Evaluation(self.plan, engine, data, Monitor(self.run.options))
+            model = evaluation.model(EvaluationState(dict(self.facts)))
+            if goal and wanted and not has_fact(model.true, wanted):
+                return self._verdict(goal, _UNDEFINED if has_fact(model.undefined, wanted) else "does not follow")
             possible = model.true | {
                 name: rows.plus(model.true.get(name, EMPTY)) for name, rows in model.undefined.items()
             }
         self.monitor.partial_is_sound = True
-        rounds = facts_by_round(
-            self.run, self.plan, self.facts, possible, self.monitor, lambda known: bool(wanted and _has(known, wanted))
-        )
+        rounds = facts_by_round(self.plan, engine, data, self.monitor, self.facts, possible, wanted)
         search = Search(self.clauses, rounds, possible, self.dictionary.kinds())
         patterns = [wanted] if wanted else [constraint.violations for constraint in self.plan.constraints]
         roots = [found[0] for pattern in patterns if (found := search.earliest(self._encoded(pattern)))]
@@ -77,7 +78,7 @@ class _Explanation:
         return f"No inconsistency was found before {limit} was reached." if limit else "No inconsistency follows."
 
     def _proof(self, roots: Sequence[Atom], search: Search) -> str:
-        proof: dict[Atom, Inference | str] = {}
+        proof: dict[Atom, RuleInstance | str] = {}
         facts = [Atom(root.relation, tuple(map(self.text, root.terms))) for root in roots]
         waiting = list(facts)
         while waiting:
@@ -86,7 +87,7 @@ class _Explanation:
                 continue
             if step := search.step(self._encoded(fact)):
                 rule, binding = step
-                proof[fact] = why = Inference(
+                proof[fact] = why = RuleInstance(
                     rule, {variable: self.text(number) for variable, number in binding.items()}
                 )
                 waiting += why.premises
@@ -100,7 +101,7 @@ class _Explanation:
         return self._with_prefixes(lines[1:])
 
     def _source(self, fact: Atom) -> str:
-        if _has(self.given, self._encoded(fact)):
+        if has_fact(self.given, self._encoded(fact)):
             return _INPUT
         return "about the term" if fact.relation.startswith(TERM_RELATIONS) else "stated with the rules"
 
@@ -132,8 +133,3 @@ def _rules_by_clause(rules: Sequence[Rule]) -> dict[Clause, Rule]:
         lowering.add(rule)
         found |= dict.fromkeys(lowering.clauses[before:], rule)
     return found
-
-
-def _has(facts: Facts, fact: Atom) -> bool:
-    row = Relation.of([np.array([term], np.uint32) for term in fact.terms])
-    return not len(row.minus(facts.get(fact.relation, EMPTY)))

@@ -5,14 +5,17 @@ earlier ones in one step. Here each does, so a proof that only looks at earlier 
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
+import numpy as np
 import polars as pl
 
 from sorites.kernel.storage.relation import EMPTY, Facts, Relation
+from sorites.pipelines.core.data import Data
+from sorites.pipelines.core.engine import Engine
 from sorites.pipelines.core.monitor import Monitor
-from sorites.pipelines.runtime.run import Run
 from sorites.rules.planning.lowering import Computation
 from sorites.rules.planning.planner import Plan
 from sorites.rules.program import Atom, Clause
@@ -24,7 +27,7 @@ _NEW, _POSSIBLE = "new#", "possible#"
 
 
 def facts_by_round(
-    run: Run, plan: Plan, given: Facts, possible: Facts, monitor: Monitor, enough: Callable[[Facts], bool]
+    plan: Plan, engine: Engine[Any], data: Data[Any], monitor: Monitor, given: Facts, possible: Facts, goal: Atom | None
 ) -> Rounds:
     """With NOT looking at all that is `possible` in the final model, exactly its true facts follow."""
     clauses = [replace(clause, negated=_renamed(clause.negated, _POSSIBLE)) for clause in plan.clauses]
@@ -42,14 +45,14 @@ def facts_by_round(
         for name, rows in new.items():
             rounds[name].append((number, rows))
             known[name] = known.get(name, EMPTY).plus(rows)
-        if enough(known) or (number and not monitor.may_go_on()):
+        if (goal and has_fact(known, goal)) or (number and not monitor.may_go_on()):
             break
         facts = {**blockers, **known, **{_NEW + name: rows for name, rows in new.items()}}
         due = [clause for name in new for clause in readers[name]] if number else clauses
-        new, by_clause = dict(_answers(run, plan.computations, new)), Counter[Clause]()
+        new, by_clause = dict(_answers(data, plan.computations, new)), Counter[Clause]()
         for clause in due:
             name = clause.head.relation
-            found = run.engine.query(clause, facts).minus(known.get(name, EMPTY)).minus(new.get(name, EMPTY))
+            found = engine.query(clause, facts).minus(known.get(name, EMPTY)).minus(new.get(name, EMPTY))
             if len(found):
                 new[name] = new.get(name, EMPTY).plus(found)
                 by_clause[clause] += len(found)
@@ -62,11 +65,16 @@ def _renamed(atoms: Sequence[Atom], prefix: str) -> tuple[Atom, ...]:
     return tuple(Atom(prefix + atom.relation, atom.terms) for atom in atoms)
 
 
-def _answers(run: Run, computations: Sequence[Computation], new: Facts) -> Iterator[tuple[str, Relation]]:
+def _answers(data: Data[Any], computations: Sequence[Computation], new: Facts) -> Iterator[tuple[str, Relation]]:
     for computation in computations:
         if questions := new.get(computation.questions.relation):
             names = [f"c{position}" for position in range(len(computation.questions.terms))]
-            asked = run.data.decode(questions.columns(len(names)), names)
+            asked = data.decode(questions.columns(len(names)), names)
             if answers := list(computation.answer(asked.iter_rows())):
-                table = run.data.encode(pl.DataFrame(answers, orient="row"))
+                table = data.encode(pl.DataFrame(answers, orient="row"))
                 yield computation.answers.relation, Relation.of(table)
+
+
+def has_fact(facts: Facts, fact: Atom) -> bool:
+    row = Relation.of([np.array([term], np.uint32) for term in fact.terms])
+    return not len(row.minus(facts.get(fact.relation, EMPTY)))

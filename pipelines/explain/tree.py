@@ -13,7 +13,7 @@ DEEPEST = 16
 
 
 @dataclass(frozen=True)
-class Inference:
+class RuleInstance:
     """A rule, and the terms that its variables stand for."""
 
     rule: Rule
@@ -39,12 +39,12 @@ class Inference:
 
 
 # Why each fact holds: by an inference, or because of where it was given.
-Proof = Mapping[Atom, Inference | str]
+Proof = Mapping[Atom, RuleInstance | str]
 
 
 def proof_lines(roots: Sequence[Atom], proof: Proof, names: Names, label: Callable[[Atom], str]) -> list[str]:
     """A fact that is used twice is proved once, under a number. `label` gives a fact's text."""
-    uses = Counter(premise for why in proof.values() if isinstance(why, Inference) for premise in why.premises)
+    uses = Counter(premise for why in proof.values() if isinstance(why, RuleInstance) for premise in why.premises)
     uses.update(roots)
     numbers: dict[Atom, int] = {}
     lines: list[str] = []

@@ -48,7 +48,7 @@ def read_changes(
         deleted = engine.rows(run.data.load(delete, replace(reading, rejects=rejects, one_document=True), ()))
         deleted = _with_stored_labels(run, deleted, stored, run.data.notes.files[files:])
         absent = deleted.minus(stored)
-    run.pass_on_notes()
+    run.monitor.warn(*run.data.notes.messages)
     return Changes(added.minus(stored), deleted.minus(absent).minus(added), absent)
 
 

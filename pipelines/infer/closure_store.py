@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sorites.dictionary.store import manifest
 from sorites.dictionary.store.folder import Folder
@@ -12,10 +12,9 @@ from sorites.dictionary.store.manifest import DataFile, Manifest, Tables
 from sorites.dictionary.store.transaction import Part, Transaction
 from sorites.errors import InputError
 from sorites.formats.rdf.terms import COLUMNS
+from sorites.pipelines.infer.task import Task
 from sorites.pipelines.runtime.run import Run
-
-if TYPE_CHECKING:
-    from sorites.pipelines.infer.pipeline import Task
+from sorites.rules.planning.digest import plan_digest
 
 VERSION = 1
 INPUT, INFERRED, STATED, EQUAL = "input", "inferred", "stated", "equal"
@@ -108,7 +107,7 @@ def save(
         "arities": {name: arity for name, (_, arity) in closure.tables.items()},
         "moved": written.moved,
         "state": closure.state,
-        "plan": task.plan.digest(),
+        "plan": plan_digest(task.plan),
         "report": report,
     }
     transaction.commit(Manifest(graph, described))

@@ -5,8 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from sorites.pipelines.core.data import Data
+from sorites.pipelines.core.engine import Engine
 from sorites.pipelines.core.evaluation import Model
-from sorites.pipelines.runtime.run import Run
+from sorites.pipelines.core.monitor import Monitor
+from sorites.pipelines.infer.task import Task
 from sorites.rules.program import TRIPLE, Call, Expression, Term, Variable
 
 _COLUMNS = (Variable("s"), Variable("p"), Variable("o"))
@@ -15,35 +18,35 @@ _COLUMNS = (Variable("s"), Variable("p"), Variable("o"))
 class Conclusions:
     """`omitted` has patterns of triples that are written only if the input has them."""
 
-    def __init__(self, run: Run, model: Model[Any], omitted: Sequence[Sequence[str]], canonical: bool) -> None:
-        self.run = run
-        self.model = model
-        self.canonical = canonical
+    def __init__(self, engine: Engine[Any], data: Data[Any], monitor: Monitor, model: Model[Any], task: Task) -> None:
+        self.engine, self.data, self.monitor, self.model = engine, data, monitor, model
+        self.canonical = canonical = task.same_as == "canonical"
+        omitted = task.program.omitted
         constants = sorted({term for pattern in omitted for term in pattern if not term.startswith("?")})
-        self._omitted, self._ids = omitted, dict(zip(constants, run.data.ids(constants), strict=True))
-        self._mapping = run.engine.empty
+        self._omitted, self._ids = omitted, dict(zip(constants, data.ids(constants), strict=True))
+        self._mapping = engine.empty
         self._derived: Any = None
         if (groups := model.groups) is not None:
             if not groups.equality.merged:
                 groups.mapping = groups.new_groups(model.true)
             if len(groups.mapping) and canonical:
-                self._mapping = run.engine.first_by_text(groups.mapping)
+                self._mapping = engine.first_by_text(groups.mapping)
             elif len(groups.mapping) and groups.equality.merged:
                 self._mapping = groups.members()
 
     def spelled_out(self, rows: Any, arity: int) -> Any:
         """Rows of the model in the terms that the user is to see."""
-        engine = self.run.engine
+        engine = self.engine
         if not len(self._mapping) or not len(rows):
             return rows
-        if not self.canonical and self.run.options.max_triples is not None:
+        if not self.canonical and self.monitor.options.max_triples is not None:
             culprit = "equality (--same-as canonical writes each group of equal terms once)"
-            self.run.monitor.check_size(engine.substituted_size(rows, arity, self._mapping), culprit)
+            self.monitor.check_size(engine.substituted_size(rows, arity, self._mapping), culprit)
         return engine.substitute(rows, arity, self._mapping)
 
     def triples(self, given: Any) -> tuple[Any, Any]:
         """The input's triples and the inferred ones, which have none in common."""
-        engine, groups = self.run.engine, self.model.groups
+        engine, groups = self.engine, self.model.groups
         closure = self.spelled_out(self.model.true.get(TRIPLE, engine.empty), 3)
         if not (self.canonical and groups and len(self._mapping)):
             derived = closure.minus(given)
@@ -58,10 +61,10 @@ class Conclusions:
 
     def unwritten(self) -> Any:
         """The model's triples beyond those of `triples`, or None where they are in other terms than the model's."""
-        return None if self._derived is None else self.run.engine.select(self._derived, _COLUMNS, _not(self._test()))
+        return None if self._derived is None else self.engine.select(self._derived, _COLUMNS, _not(self._test()))
 
     def writable(self, triples: Any) -> Any:
-        return self.run.engine.select(triples, _COLUMNS, self._test())
+        return self.engine.select(triples, _COLUMNS, self._test())
 
     def _test(self) -> Call:
         subject, predicate, _ = _COLUMNS

@@ -5,14 +5,14 @@ from typing import Any
 
 from sorites.pipelines.infer.conclusions import Conclusions
 from sorites.rules.planning.lowering import Constraint
-from sorites.rules.program import TRIPLE, Atom
+from sorites.rules.program import TRIPLE, Atom, is_internal
 
 LISTED_PER_CONSTRAINT = 1000
 
 
 def inconsistencies(constraints: Sequence[Constraint], conclusions: Conclusions) -> tuple[list[dict[str, Any]], int]:
     """The inconsistencies to list, and how many more matches there are."""
-    run, unlisted = conclusions.run, 0
+    engine, data, unlisted = conclusions.engine, conclusions.data, 0
     listed: dict[tuple[str, frozenset[str]], dict[str, Any]] = {}
     for constraint in constraints:
         columns = constraint.violations.terms
@@ -21,10 +21,10 @@ def inconsistencies(constraints: Sequence[Constraint], conclusions: Conclusions)
             continue
         unlisted += max(len(matches) - LISTED_PER_CONSTRAINT, 0)
         names = [f"c{position}" for position in range(len(columns))]
-        rows = run.data.to_polars(run.engine.table(matches, len(columns)), names, LISTED_PER_CONSTRAINT).rows()
+        rows = data.to_polars(engine.table(matches, len(columns)), names, LISTED_PER_CONSTRAINT).rows()
         rule = constraint.rule
         # The helper relations of a built-in set say less to a user than its triples do.
-        shown = [atom for atom in rule.body if atom.relation == TRIPLE or not rule.origin] or rule.body
+        shown = [atom for atom in rule.body if not is_internal(atom.relation)] or rule.body
         # Where terms are equal, the matches that name most of them show best what happened.
         for row in sorted(rows, key=lambda row: -len(set(row))):
             values = dict(zip(constraint.violations.variables, row, strict=False))

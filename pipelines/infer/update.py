@@ -3,26 +3,32 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Unpack
 
 from sorites.dictionary.store.manifest import names_a_store
+from sorites.dictionary.store.transaction import Transaction
 from sorites.errors import InputError, UsageError
 from sorites.formats.io.files import STANDARD_STREAM, read_errors
 from sorites.formats.io.options import WriteOptions
 from sorites.formats.sources import paths_among
 from sorites.pipelines.core.engine import beside
-from sorites.pipelines.core.evaluation import Evaluation, Model
-from sorites.pipelines.core.options import Options, PathLike, RunOptions
+from sorites.pipelines.core.evaluation import Evaluation, EvaluationState, Model
+from sorites.pipelines.core.options import Options, PathLike, RunOptions, as_list
+from sorites.pipelines.core.preparation import facts_about_terms, with_ids
 from sorites.pipelines.infer.changes import Changes, read_changes
 from sorites.pipelines.infer.closure_store import EQUAL, FACTS, INFERRED, INPUT, STATE, StoredClosure, save
-from sorites.pipelines.infer.ignored import constructs as ignored
-from sorites.pipelines.infer.pipeline import Inference, Task
-from sorites.pipelines.runtime.run import Run, as_list
+from sorites.pipelines.infer.ignored.constructs import VOCABULARY
+from sorites.pipelines.infer.inference import Inference
+from sorites.pipelines.infer.task import Task
+from sorites.pipelines.runtime.outputs import Outputs
+from sorites.pipelines.runtime.run import Run
+from sorites.pipelines.runtime.setup import start_run
+from sorites.rules.planning.digest import plan_digest
+from sorites.rules.planning.planner import make_plan
 from sorites.rules.program import RDF_TYPE, TRIPLE
 from sorites.rules.sets.loading import load_program
-
-Facts = Mapping[str, Any]
 
 
 def update(store: PathLike, add: Any = (), delete: Any = (), **options: Unpack[RunOptions]) -> dict[str, Any]:
@@ -30,48 +36,53 @@ def update(store: PathLike, add: Any = (), delete: Any = (), **options: Unpack[R
 
     `add` and `delete` are each what `infer` takes as its source.
     """
-    add, delete = as_list(add), as_list(delete)
-    require_changes(add, delete)
-    run = Run([*add, *delete], Options.of(options), os.fspath(store))
-    try:
-        return perform(run, os.fspath(store), add, delete)
-    finally:
-        run.close()
+    return perform(os.fspath(store), as_list(add), as_list(delete), Options.of(options))
 
 
-def require_changes(add: Sequence[Any], delete: Sequence[Any]) -> None:
+def perform(
+    store: str, add: Sequence[Any], delete: Sequence[Any], options: Options, outputs: Outputs | None = None
+) -> dict[str, Any]:
+    """The steps of `update`, for the function and for the command. Only the command has `outputs`."""
     if not add and not delete:
         raise UsageError("there is nothing to change. Give --add or --delete.")
     if all(STANDARD_STREAM in paths_among(sources) for sources in (add, delete)):
         raise UsageError("standard input can be read only once.")
-
-
-def perform(run: Run, store: str, add: Sequence[Any], delete: Sequence[Any]) -> dict[str, Any]:
-    with run.phase("read"):
-        folder = run.data.folder(store)
-        with read_errors(store):
-            if not names_a_store(folder.entries()):
-                raise InputError("This is not a store. `sorites infer --format store` writes one.", store)
-        run.data.check_output(store, WriteOptions("store", overwrite=True), run.inputs)
-        transaction = run.data.reserve_store(store)
-        stored = StoredClosure(transaction.folder)
-        task = Task(load_program(stored.rules, stored.rules), {}, None, stored.inferred_only, stored.same_as)
-        job = _Update(run, task, stored)
-        given = job.read(add, delete)
-    with run.phase("reason"):
-        model = job.extended(given) if job.summary["incremental"] else job.recomputed(given)
-    with run.phase("collect"):
-        result = Inference(run, task, given, model)
-        result.report["update"] = job.summary
-    with run.phase("write"):
-        save(run, transaction, task, result._closure(), result.report, stored if job.summary["incremental"] else None)
+    # The rules are in the store, which takes a run to open. So the first run has none, and hands over to a second.
+    with start_run(make_plan(load_program([])), [*add, *delete], options, outputs, updates=store) as opening:
+        with opening.phase("read"):
+            transaction = _reserve(opening, store)
+            stored = StoredClosure(transaction.folder)
+            task = Task(load_program(stored.rules, stored.rules), {}, None, stored.inferred_only, stored.same_as)
+            run = replace(opening, plan=task.plan)
+            job = _Update(run, stored)
+            given = job.read(add, delete)
+        incremental = job.summary["incremental"]
+        with run.phase("reason"):
+            model = job.extended() if incremental else run.evaluate(given, only_their_terms=True)
+        with run.phase("collect"):
+            result = Inference(run, task, given, model)
+            result.report["update"] = change = job.summary
+        with run.phase("write"):
+            save(run, transaction, task, result._closure(), result.report, stored if incremental else None)
+        if outputs:
+            now = "now {input:,} input and {inferred:,} inferred".format_map(result.report["triples"])
+            summary = f"{change['added']:,} triples added, {change['deleted']:,} deleted; {now}"
+            outputs.finish(run, result.report, summary)
     return result.report
 
 
+def _reserve(run: Run, store: str) -> Transaction:
+    folder = run.data.folder(store)
+    with read_errors(store):
+        if not names_a_store(folder.entries()):
+            raise InputError("This is not a store. `sorites infer --format store` writes one.", store)
+    run.data.check_output(store, WriteOptions("store", overwrite=True), run.inputs)
+    return run.data.stores.reserve(store)
+
+
 class _Update:
-    def __init__(self, run: Run, task: Task, stored: StoredClosure) -> None:
+    def __init__(self, run: Run, stored: StoredClosure) -> None:
         self.run = run
-        self.task = task
         self.stored = stored
         self.summary: dict[str, Any] = {}
         self._settled: dict[str, Any] = {}
@@ -80,19 +91,15 @@ class _Update:
 
     def read(self, add: Sequence[Any], delete: Sequence[Any]) -> dict[str, Any]:
         """The changed input."""
-        run, stored, plan = self.run, self.stored, self.task.plan
-        run.choose_strategy(plan)
-        if (
-            given := run.resumption.recall(
-                run, plan, {"store's files": stored.manifest.tables, "changes": (add, delete)}
-            )
-        ) is not None:
+        run, stored, plan = self.run, self.stored, self.run.plan
+        same = {"store's files": stored.manifest.tables, "changes": (add, delete)}
+        if (given := run.recall([*add, *delete], same)) is not None:
             self.summary = run.resumption.recalled
             return given
         obstacle = self._obstacle()
         rows = stored.open(run, [name for name in stored.files if not obstacle or name.startswith((INPUT, FACTS))])
         old = rows.get(INPUT, run.engine.empty)
-        changes = read_changes(run, old, add, delete, {RDF_TYPE, *plan.constants, *ignored.VOCABULARY})
+        changes = read_changes(run, old, add, delete, {RDF_TYPE, *plan.constants, *VOCABULARY})
         obstacle = obstacle or ("triples are deleted" if len(changes.deleted) else None)
         self.summary = {name: len(triples) for name, triples in vars(changes).items()}
         self.summary |= {"incremental": not obstacle, "reason": obstacle}
@@ -105,22 +112,19 @@ class _Update:
         run.resumption.remember(given, self.summary)
         return given
 
-    def recomputed(self, given: Facts) -> Model[Any]:
-        return self.run.evaluate(self.task.plan, given, only_their_terms=True)
-
-    def extended(self, given: Facts) -> Model[Any]:
+    def extended(self) -> Model[Any]:
         run, engine = self.run, self.run.engine
-        plan = run.with_ids(self.task.plan)
+        plan = with_ids(run.plan, run.data)
         evaluation = Evaluation(plan, engine, run.data, run.monitor)
         mapping = self.stored.rows.get(EQUAL, engine.empty)
-        fresh = run.term_facts(plan, {TRIPLE: self._added})
+        fresh = facts_about_terms(plan, engine, run.data, {TRIPLE: self._added})
         if len(mapping):
             fresh[TRIPLE] = self._added
             fresh = {name: engine.substitute(rows, plan.arities[name], mapping) for name, rows in fresh.items()}
         fresh = {name: rows.minus(self._settled.get(name, engine.empty)) for name, rows in fresh.items()}
         if not len(mapping):
             fresh[TRIPLE] = self._added.minus(self._known_already)
-        return evaluation.extended(self._settled, fresh, mapping)
+        return evaluation.model(EvaluationState({}, old=self._settled, delta=fresh, representatives=mapping))
 
     def _place(self, old: Any, added: Any) -> Any:
         """Put the model together again, and give the new input.
@@ -142,11 +146,11 @@ class _Update:
 
     def _obstacle(self) -> str | None:
         """Why even additions cannot go on from the stored closure."""
-        if any(clause.negated for clause in self.task.plan.clauses):
+        if any(clause.negated for clause in self.run.plan.clauses):
             return "the rules have negation"
         if self.stored.state is None:
             return "the stored closure is partial"
-        if self.stored.plan != self.task.plan.digest():
+        if self.stored.plan != plan_digest(self.run.plan):
             return "another version of Sorites wrote the store"
         return None
 
@@ -154,8 +158,8 @@ class _Update:
         run = self.run
         if len(changes.absent):
             (example,) = run.data.to_polars(run.engine.table(changes.absent, 3), ["s", "p", "o"], 1).rows()
-            run.warn(
+            run.monitor.warn(
                 f"triples to delete that are not in the input: {len(changes.absent):,}, such as {' '.join(example)}"
             )
         if obstacle:
-            run.warn(f"{obstacle}, so the whole closure is computed again.")
+            run.monitor.warn(f"{obstacle}, so the whole closure is computed again.")

@@ -20,7 +20,6 @@ from sorites.rules.planning.planner import make_plan
 from sorites.rules.planning.strata import as_on_spark
 from sorites.rules.planning.strategy import with_small_schema
 from sorites.rules.program import Atom, Program, Variable
-from sorites.rules.sets.loading import RULE_SETS
 from sorites.rules.syntax.names import Names, atom_text
 
 
@@ -57,7 +56,7 @@ class Explanation:
         from sorites.formats.io.destination import check_apart, check_replaceable, is_device, replacing
 
         def check() -> None:
-            check_apart(path, [source for source in self.program.sources if source not in RULE_SETS])
+            check_apart(path, self.program.texts)
             if Path(path).is_dir():
                 raise OutputError("This is a folder. --emit writes one rule file.", path)
             check_replaceable(path, overwrite, lambda _: False)

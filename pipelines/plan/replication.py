@@ -9,7 +9,6 @@ from sorites.pipelines.plan.layout import counted, listing, paragraph, pattern_t
 from sorites.rules.distribution.replication import Need, failures, obstacle, useful_scheme
 from sorites.rules.distribution.restriction import Fate, Restriction
 from sorites.rules.program import Atom, Program
-from sorites.rules.sets.tautologies import omitted
 from sorites.rules.syntax.names import Names
 
 NO_RESTRICTION = "no part of the rules that gives triples, or relations of a rule file, has a useful replication scheme"
@@ -72,7 +71,7 @@ def describe_restriction(restriction: Restriction, names: Names) -> Iterator[str
 
 
 def tautology_note(program: Program) -> list[str]:
-    if not omitted({rule.origin for rule in program.rules if rule.origin}):
+    if not program.omitted:
         return []
     return paragraph(
         "Run from a file, these rules also write the tautologies that the built-in set derives and leaves out, "

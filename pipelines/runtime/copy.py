@@ -1,14 +1,20 @@
 """The `compress` and `decompress` jobs, which read triples and write them in another form."""
 
+from collections.abc import Sequence
+
+from sorites.pipelines.core.options import Options
+from sorites.pipelines.runtime.outputs import Outputs
 from sorites.pipelines.runtime.result import Result
-from sorites.pipelines.runtime.run import Run
+from sorites.pipelines.runtime.setup import start_run
 from sorites.rules.planning.planner import make_plan
 from sorites.rules.program import TRIPLE
 from sorites.rules.sets.loading import load_program
 
 
-def read_only(run: Run) -> Result:
-    """The distinct triples of the run's inputs."""
-    with run.phase("read"):
-        triples = run.read(make_plan(load_program([])))[TRIPLE]
-    return Result(run, triples, {"triples": {"input": len(triples), "output": len(triples)}} | run.report())
+def perform(sources: Sequence[str], options: Options, outputs: Outputs) -> None:
+    with start_run(make_plan(load_program([])), sources, options, outputs) as run:
+        with run.phase("read"):
+            triples = run.read(sources)[TRIPLE]
+        result = Result(run, triples, {"triples": {"input": len(triples), "output": len(triples)}} | run.report())
+        outputs.write(result)
+        outputs.finish(run, result.report, f"{len(result):,} triples written")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from html import escape
 from typing import TYPE_CHECKING, Any, Self
 
@@ -26,8 +27,9 @@ class Result:
     On Spark the triples are in work files, which last until `close` or the end of the process.
     """
 
-    def __init__(self, run: Run, triples: Any, report: dict[str, Any]) -> None:
+    def __init__(self, run: Run, triples: Any, report: dict[str, Any], imported: Sequence[str] = ()) -> None:
         self._run = run
+        self._inputs = [*run.inputs, *imported]
         self._triples = triples
         self._closed = False
         self.report = report
@@ -42,7 +44,7 @@ class Result:
         run, options = self._run, WriteOptions(format, output_graph, overwrite)
         with run.phase("write"):
             self._require_open()
-            run.data.check_output(os.fspath(path), options, run.inputs)
+            run.data.check_output(os.fspath(path), options, self._inputs)
             self._write(os.fspath(path), options)
 
     def to_polars(self) -> pl.DataFrame:
@@ -51,10 +53,10 @@ class Result:
 
     def to_spark(self, spark: SparkSession | None = None) -> DataFrame:
         """The columns of `to_polars`. A result of `local` goes to `spark`, or else to the active session."""
-        if self._run.strategy != "local":
+        if not self._run.backend.is_local:
             frame: DataFrame = self._run.data.decode(self._table(), COLUMNS)
             return frame
-        return to_spark_frame(self.to_polars(), spark or self._run.spark)
+        return to_spark_frame(self.to_polars(), spark or self._run.backend.spark)
 
     def to_graphframe(self, spark: SparkSession | None = None) -> GraphFrame:
         """Vertices have a term as their `id`, and each triple is an edge with a `predicate`."""
@@ -70,7 +72,7 @@ class Result:
     def close(self) -> None:
         """Free the memory or work files. DataFrames from `to_spark` stop working."""
         self._closed = True
-        self._run.close()
+        self._run.backend.close()
 
     def __enter__(self) -> Self:
         return self

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 from sorites.errors import InputError, LimitError, RuleError, UsageError
 from sorites.formats.io.files import STANDARD_STREAM
+from sorites.pipelines.core.monitor import LOG, Monitor
+from sorites.pipelines.core.options import Options
 
 if TYPE_CHECKING:
     from sorites.pipelines.backends.spark.engine.journal import Journal
-    from sorites.pipelines.runtime.run import Run
     from sorites.rules.planning.planner import Plan
 
-_LOG = logging.getLogger("sorites")
 # Another try would meet these again.
 _LASTING = InputError, RuleError, UsageError, LimitError
 # What has been found stays true whatever these are.
@@ -27,30 +26,31 @@ _MAY_CHANGE: dict[str, Any] = dict.fromkeys(
 class Resumption:
     """A run is known by its `output`. `others` are files that it reads beside its sources."""
 
-    def __init__(self, output: str | None = None, others: Sequence[str] = (), wanted: bool = False) -> None:
-        self._output = output
-        self._others = others
-        self._wanted = wanted
+    def __init__(self, monitor: Monitor, output: str | None, others: Sequence[str], wanted: bool) -> None:
+        self._monitor, self._output, self._others, self._wanted = monitor, output, others, wanted
         self.journal: Journal | None = None
         self.rounds_done: int | None = None
 
-    def recall(self, run: Run, plan: Plan, same: Mapping[str, object]) -> dict[str, Any] | None:
-        """Start the journal. It gives what an earlier run had read, provided that the things in `same` are."""
-        given, inputs = None, [*run.sources, *self._others]
-        if run.strategy != "local" and self._output not in (None, STANDARD_STREAM):
+    def recall(
+        self, sources: Sequence[Any], plan: Plan, options: Options, engine: Any, same: Mapping[str, object]
+    ) -> dict[str, Any] | None:
+        """Start the journal, if there is a Spark `engine`, and give what an earlier run had read."""
+        given, inputs, monitor = None, [*sources, *self._others], self._monitor
+        if engine and self._output not in (None, STANDARD_STREAM):
             from sorites.pipelines.backends.spark.engine.journal import Journal, can_be_read_again
+            from sorites.rules.planning.digest import plan_digest
 
             if can_be_read_again(inputs):
-                self.journal = Journal(cast(Any, run.engine), run.monitor, run.messages, self._output)
-                options = replace(run.options, strategy=run.strategy, **_MAY_CHANGE)
-                given = self.journal.start(inputs, {"rules": plan.digest(), "options": options, **same}, self._wanted)
+                self.journal = Journal(engine, monitor, self._output)
+                identity = {"rules": plan_digest(plan), "options": replace(options, **_MAY_CHANGE), **same}
+                given = self.journal.start(inputs, identity, self._wanted)
         if given is not None:
-            self.rounds_done = len(run.monitor.rounds)
-            for message in run.messages:
-                _LOG.warning(message)
-            run.monitor.progress.say(f"resumed: the input has been read, and {self.rounds_done} rounds are done")
+            self.rounds_done = len(monitor.rounds)
+            for message in monitor.messages:
+                LOG.warning(message)
+            monitor.progress.say(f"resumed: the input has been read, and {self.rounds_done} rounds are done")
         elif self._wanted:
-            run.monitor.progress.say("there is nothing to resume, so the run starts from the beginning")
+            monitor.progress.say("there is nothing to resume, so the run starts from the beginning")
         return given
 
     def remember(self, given: Mapping[str, Any], extra: Mapping[str, Any] | None = None) -> None:
@@ -66,4 +66,4 @@ class Resumption:
     def close(self, error: BaseException | None) -> None:
         journal, self.journal = self.journal, None
         if journal and (folder := journal.close(keep=error is not None and not isinstance(error, _LASTING))):
-            _LOG.warning(f"the work done so far is in {folder}. Add --resume to go on from there.")
+            LOG.warning(f"the work done so far is in {folder}. Add --resume to go on from there.")

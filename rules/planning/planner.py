@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from sorites import __version__
 from sorites.rules.planning.lowering import ALWAYS, Computation, Constraint, Lowering
 from sorites.rules.planning.shapes import equality_axioms, equated_by_key
 from sorites.rules.planning.strata import Stratum, stratify
@@ -42,13 +41,6 @@ class Plan:
     def constants(self) -> list[str]:
         terms = {term for clause in self.clauses for term in clause.constants}
         return sorted(map(str, terms.union(*(fact.terms for fact in self.facts))))
-
-    def digest(self) -> str:
-        """Equal for two plans only if the helper relations of one mean the same to the other."""
-        import hashlib
-
-        parts = __version__, self.strata, self.facts, self.computations, self.equality
-        return hashlib.sha256(repr(parts).encode()).hexdigest()
 
     def map_constants(self, new: Callable[[Constant], Constant]) -> Plan:
         """The same plan with ids in its clauses. Computations work on text, so they keep it."""
@@ -102,9 +94,9 @@ def _plan_equality(rules: Sequence[Rule], lowering: Lowering, merge: bool) -> tu
 
 
 def _tells_equals_apart(rule: Rule) -> bool:
-    """Whether merging could change what the rule derives. Built-in rules are written to allow it."""
+    """Whether merging equal terms could change what the rule derives."""
     beyond_triples = any(atom.relation != TRIPLE for atom in rule.atoms)
-    return bool(rule.negations or (not rule.origin and (rule.filters or rule.binds or beyond_triples)))
+    return bool(rule.negations or (not rule.origin.allows_merging and (rule.filters or rule.binds or beyond_triples)))
 
 
 def join_order(body: Sequence[Atom], sizes: Sequence[int], first: int) -> list[int]:

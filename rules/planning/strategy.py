@@ -16,4 +16,4 @@ def with_small_schema(clauses: Sequence[Clause]) -> Split:
 def best_on_spark(clauses: Sequence[Clause]) -> str:
     """Templates derive triples in one pass and can spill. Without them, fewer rounds win."""
     linear = with_small_schema(as_on_spark(clauses)).linear
-    return "cached-schema" if any(clause.head.relation == TRIPLE for clause in linear) else "partitioned"
+    return "cached-schema" if not clauses or any(clause.head.relation == TRIPLE for clause in linear) else "partitioned"

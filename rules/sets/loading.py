@@ -6,12 +6,11 @@ from dataclasses import replace
 from importlib.resources import files
 
 from sorites.errors import RuleError
-from sorites.rules.program import Program, RuleFile
+from sorites.rules.program import Program, RuleFile, RuleSet
+from sorites.rules.sets.built_in import RULE_SETS
 from sorites.rules.sets.cache import parsed_built_in
 from sorites.rules.syntax.checks import arities_of, check_safety
 from sorites.rules.syntax.user_text import read_user_text
-
-RULE_SETS = ("rdfs", "rdfs-full", "owl-horst", "owl-rl", "owl-tautologies", "el")
 
 
 def load_program(sources: Iterable[str | os.PathLike[str]], stored: Mapping[str, str | None] | None = None) -> Program:
@@ -22,7 +21,7 @@ def load_program(sources: Iterable[str | os.PathLike[str]], stored: Mapping[str,
         names.append(os.fspath(source))
         text = (stored or {}).get(names[-1])
         if isinstance(source, str) and source in RULE_SETS and text is None:
-            parsed += _built_in(source, source, set())
+            parsed += _with_includes(source, RULE_SETS[source], set())
         else:
             from sorites.rules.syntax.parser import parse
 
@@ -41,17 +40,22 @@ def combine(parsed: list[RuleFile], sources: Iterable[str] = ()) -> Program:
     return Program(rules, facts, arities, prefixes, tuple(sources))
 
 
-def _built_in(name: str, namespace: str, seen: set[str]) -> Iterator[RuleFile]:
+def built_in_file(name: str, rule_set: RuleSet) -> RuleFile:
+    """The file `name`.dlog of this package, read as a part of `rule_set`, whose helper relations it shares."""
+    text = files(__package__).joinpath(f"{name}.dlog").read_text("utf-8")
+    file = parsed_built_in(text, f"{name}.dlog", rule_set.name)
+    return replace(file, rules=[replace(rule, origin=rule_set) for rule in file.rules])
+
+
+def _with_includes(name: str, rule_set: RuleSet, seen: set[str]) -> Iterator[RuleFile]:
     seen.add(name)
-    file = parsed_built_in(
-        files("sorites.rules.sets").joinpath(f"{name}.dlog").read_text("utf-8"), f"{name}.dlog", namespace
-    )
+    file = built_in_file(name, rule_set)
     for included in file.includes:
         if included not in seen:
-            yield from _built_in(included, namespace, seen)
+            yield from _with_includes(included, rule_set, seen)
     yield file
 
 
 def _read(path: str) -> str:
-    sets = ", ".join(name for name in RULE_SETS if name != "el")
+    sets = ", ".join(name for name, rule_set in RULE_SETS.items() if not rule_set.classifies)
     return read_user_text(path, "rule file", RuleError, f"The built-in rule sets are {sets}.")

@@ -99,9 +99,7 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
             if head and not body and not head.variables:
                 self.result.facts.append(head)
             else:
-                self.result.rules.append(
-                    Rule(name, head, of_type(Atom), of_type(Negation), filters, of_type(Bind), self.namespace)
-                )
+                self.result.rules.append(Rule(name, head, of_type(Atom), of_type(Negation), filters, of_type(Bind)))
 
     def constraint(self, label: Token | None, body: tuple[Any, ...]) -> None:
         self.rule(label, (None,), body)

@@ -101,7 +101,7 @@ class PrintedProof:
         """Whether the printed tests, read by the rule parser, are the rule's own with these values."""
         if len(tests) != len(rule.binds) + len(rule.filters) + len(rule.negations):
             return False
-        if rule.origin:
+        if rule.origin.name:
             return True
         wanted = [
             *(Call("sameTerm", (_filled(bind.expression, binding), binding[bind.variable])) for bind in rule.binds),

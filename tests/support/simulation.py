@@ -100,7 +100,9 @@ def simulated(routing, partitions, broadcast_limit=1_000_000, least_heavy=partit
 
     def engine(self):
         if "simulated" not in vars(self):
-            self.simulated = SimulatedEngine(self.data, replace(self.options, strategy="partitioned", **chosen))
+            vars(self)["simulated"] = SimulatedEngine(
+                self.data, replace(self.options, strategy="partitioned", **chosen)
+            )
         return self.simulated
 
     with pytest.MonkeyPatch.context() as patch:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import AbstractContextManager, closing, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -51,7 +51,7 @@ class LocalData:
         self.notes = ReadNotes()
         self.dictionary = Dictionary()
         self._inputs: list[str] = []
-        self._reservations = Reservations()
+        self.stores = Reservations(self.folder)
 
     def load(self, sources: Sequence[Any], options: ReadOptions, constants: Collection[str]) -> Table:
         self.ids(sorted(constants))
@@ -148,21 +148,9 @@ class LocalData:
             raise OutputError("The local strategy writes only to this machine.", path)
         return LocalFolder(local_path(path))
 
-    def reserve_store(self, path: str) -> Transaction:
-        return self._reservations.of(self.folder(path))
-
-    @contextmanager
-    def writing_store(self, path: str, options: WriteOptions) -> Iterator[Transaction]:
-        path = local_path(path)
+    def writing_store(self, path: str, options: WriteOptions) -> AbstractContextManager[Transaction]:
         check = partial(self.check_output, path, options, self._inputs)
-        check()
-        # A store replaces its own content in one step. Only a file has to be moved out of its way.
-        with (
-            replacing(path, check) if os.path.isfile(path) else nullcontext(path) as new,
-            self.reserve_store(new) as it,
-        ):
-            check()
-            yield it
+        return self.stores.writing(local_path(path), check, replacing(local_path(path), check))
 
     def write_parts(self, transaction: Transaction, parts: Mapping[str, Part[Table]], extending: bool) -> Written:
         from sorites.dictionary.store.tables import write_parts
@@ -179,7 +167,7 @@ class LocalData:
         return found
 
     def close(self) -> None:
-        self._reservations.close()
+        self.stores.close()
         self.dictionary = Dictionary()
 
     def _read_store(self, path: str, scope: str) -> Table:

@@ -7,9 +7,9 @@ from collections.abc import Collection
 from typing import Any
 
 from sorites.formats.rdf.terms import COLUMNS
-from sorites.pipelines.core.data import Data, Table
+from sorites.pipelines.core.data import Data
+from sorites.pipelines.core.engine import Engine, Rows
 from sorites.pipelines.infer.ignored.positions import LIST_LINKS, STRUCTURE, UNUSABLE_AS, Triple, misplaced, owl, rdf
-from sorites.pipelines.infer.ignored.tally import table_like, tally, with_predicates
 
 # One term for each axiom or expression. Declarations, and parts such as owl:onProperty, say nothing on their own.
 _PREDICATES = """
@@ -34,7 +34,9 @@ VOCABULARY = sorted({*_NAMES, *STRUCTURE, rdf("type")})
 _MOST_LIST_CELLS = 1_000_000
 
 
-def ignored_constructs(data: Data[Table], triples: Table, read: Collection[str]) -> list[dict[str, Any]]:
+def ignored_constructs(
+    engine: Engine[Rows], data: Data[Any], triples: Rows, read: Collection[str]
+) -> list[dict[str, Any]]:
     """The construct, count and an example of all that the rules, whose bodies have the terms `read`, leave unused."""
     ids = dict(zip(VOCABULARY, data.ids(VOCABULARY), strict=True))
     predicates = [term for term in _PREDICATE_NAMES if term not in read or term in UNUSABLE_AS]
@@ -42,19 +44,19 @@ def ignored_constructs(data: Data[Table], triples: Table, read: Collection[str])
     by_position = [term for term in UNUSABLE_AS if term in read]
     if by_position:
         predicates.append(rdf("first"))
-    tallies = tally(triples, [ids[term] for term in predicates], ids[rdf("type")], classes)
+    tallies = engine.tally(triples, [ids[term] for term in predicates], ids[rdf("type")], classes)
     present = {term: tallies[ids[term]] for term in VOCABULARY if ids[term] in tallies}
 
     found: dict[str, tuple[int, Triple]] = {}
     if unread := [example for term, (_, example) in present.items() if term in _NAMES and term not in read]:
-        for subject, predicate, item in data.to_polars(table_like(triples, unread), COLUMNS).rows():
+        for subject, predicate, item in data.to_polars(engine.table(engine.literal_rows(unread), 3), COLUMNS).rows():
             term = item if predicate == rdf("type") else predicate
             found[_NAMES[term]] = present[term][0], (subject, predicate, item)
 
     if any(term in present for term in by_position):
         cells, _ = present.get(rdf("first"), (0, ()))
         wanted = STRUCTURE if cells <= _MOST_LIST_CELLS else STRUCTURE.difference(LIST_LINKS)
-        structure = data.to_polars(with_predicates(triples, [ids[term] for term in wanted]), COLUMNS)
+        structure = data.to_polars(engine.triples_with(triples, [ids[term] for term in wanted]), COLUMNS)
         uses = defaultdict(list)
         for term, fault, triple in misplaced(structure):
             if term in read:

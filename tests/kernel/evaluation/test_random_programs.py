@@ -20,8 +20,8 @@ from programs import (
 from sorites.kernel.evaluation import dense, fixpoint, join
 from sorites.kernel.storage import layout, sorting
 from sorites.pipelines.core.options import Options
-from sorites.pipelines.infer.pipeline import Task
-from sorites.pipelines.runtime.run import Run
+from sorites.pipelines.infer.pipeline import perform
+from sorites.pipelines.infer.task import Task
 from sorites.rules.sets.loading import combine
 from sorites.rules.syntax.parser import parse
 
@@ -107,7 +107,7 @@ def test_the_order_of_rules_and_atoms_changes_nothing(folder, rules, triples):
     program = combine([parse(rules, "rules")])
     reordered = [replace(rule, body=shuffled(rule.body), filters=shuffled(rule.filters)) for rule in program.rules]
     first, second = (
-        Task(version).perform(Run(frame(triples), Options.of({})))
+        perform(Task(version), [frame(triples)], Options.of({}))
         for version in (program, replace(program, rules=shuffled(reordered)))
     )
     assert facts_of(first) == facts_of(second)

@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import polars as pl
 import pytest
@@ -8,11 +9,10 @@ from programs import EQUALITY_RULES, NODES, PREFIX, equality_graphs, frame, grap
 from proof_checker import PrintedProof
 
 from sorites.errors import UsageError
-from sorites.pipelines.core.options import Options
+from sorites.pipelines.core.options import Options, as_list
 from sorites.pipelines.explain.goals import for_classification, parse_goal
 from sorites.pipelines.explain.pipeline import explain
-from sorites.pipelines.infer.pipeline import Task
-from sorites.pipelines.runtime.run import Run
+from sorites.pipelines.infer.task import Task
 from sorites.rules.planning.planner import make_plan
 from sorites.rules.program import TRIPLE
 from sorites.rules.sets.loading import combine, load_program
@@ -22,8 +22,9 @@ from sorites.rules.syntax.parser import parse
 class Asker:
     def __init__(self, rules, source=(), facts=None, **options):
         self.program = combine([parse(PREFIX + rules, "r")]) if ":-" in rules else load_program([rules])
-        self.run = Run(source, Options.of(options))
-        self.given = Task(self.program, facts or {}).load(self.run)
+        task = Task(self.program, facts or {})
+        with task.start(as_list(source), Options.of(options), None) as self.run:
+            self.given = task.load(self.run, as_list(source))
 
     def __call__(self, question=None):
         return explain(self.run, self.program, self.given, question)
@@ -32,7 +33,7 @@ class Asker:
         """For built-in sets, which the naive evaluator is too slow for: NOT is checked against the kernel's model."""
         program = program or self.program
         plan = make_plan(program, merge_equal=False)
-        model = self.run.evaluate(plan, self.given).true
+        model = replace(self.run, plan=plan).evaluate(self.given).true
         facts = {name: self.facts(name, rows, plan.arities[name]) for name, rows in model.items() if "#" not in name}
         return PrintedProof(text).check(
             program, self.facts(TRIPLE, self.given[TRIPLE], 3), set().union(*facts.values())

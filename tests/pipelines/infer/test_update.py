@@ -1,11 +1,8 @@
 """Sequences of updates against the naive evaluator, and against fresh runs where only those have the rules."""
 
 import json
-import os
 import random
 import shutil
-import subprocess
-import sys
 from functools import partial
 from pathlib import Path
 
@@ -18,9 +15,9 @@ from project import PROJECT
 from stores import manifest_of, rows_of, strays, write_triples
 
 import sorites
+from sorites.pipelines.backends.local.data import LocalData
 from sorites.pipelines.backends.spark.io import data as spark_data
 from sorites.pipelines.infer import closure_store
-from sorites.pipelines.runtime import run
 from sorites.rules.program import RDF_TYPE, TRIPLE
 from sorites.rules.sets.loading import load_program
 
@@ -151,7 +148,7 @@ def test_updates_on_spark_and_in_process_by_turns(spark, strategy, kind, tmp_pat
 
 @pytest.mark.parametrize("with_spark", [False, pytest.param(True, marks=[pytest.mark.spark, pytest.mark.slow])])
 def test_updates_when_many_terms_have_one_hash(with_spark, request, tmp_path, monkeypatch):
-    monkeypatch.setattr(run, "LocalData", type("Narrow", (run.LocalData,), {"__init__": narrow(run.LocalData)}))
+    monkeypatch.setattr(LocalData, "__init__", narrow(LocalData))
     monkeypatch.setattr(spark_data.SparkData, "__init__", narrow(spark_data.SparkData))
     ways = ({}, {"spark": request.getfixturevalue("spark")}) if with_spark else ({},)
     check_against_naive(random.Random(5), "rdfs", rdfs_triple, tmp_path, 2 if with_spark else 12, ways)
@@ -223,18 +220,6 @@ def test_rules_and_relations_stay_in_the_store(tmp_path, command):
     write_triples(tmp_path / "new.nt", [(B, P, integer(3))])
     assert add()[0] == 3
     assert manifest_of(store)["closure"]["report"]["consistent"] is False
-
-
-def test_the_digest_of_a_plan_is_the_same_in_every_process():
-    script = (
-        "from sorites.rules import loading, planner\n"
-        "print([planner.make_plan(loading.load_program([name])).digest() for name in loading.RULE_SETS])"
-    )
-    printed = {
-        subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"PYTHONHASHSEED": seed})
-        for seed in "123"
-    }
-    assert len(printed) == 1
 
 
 def test_a_partial_closure_is_completed(tmp_path):

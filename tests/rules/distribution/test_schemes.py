@@ -9,12 +9,12 @@ from naive import matches, well_founded_model
 from programs import NODES, NUMBERS, PREDICATES, RDFS, facts_of, iri, random_program
 
 from sorites.pipelines.core.options import Options
-from sorites.pipelines.infer.pipeline import Task
+from sorites.pipelines.infer.pipeline import perform
+from sorites.pipelines.infer.task import Task
 from sorites.pipelines.plan.rule_file import public_names, restricted_file
-from sorites.pipelines.runtime.run import Run
 from sorites.rules.distribution.replication import Need, failures, obstacle, useful_scheme
 from sorites.rules.distribution.restriction import Fate, restrict
-from sorites.rules.program import RDF_TYPE, TRIPLE, Atom, Variable, variables_of
+from sorites.rules.program import RDF_TYPE, TRIPLE, Atom, RuleSet, Variable, variables_of
 
 SCHEMA = [RDFS(name) for name in ("subPropertyOf", "subClassOf", "domain", "range")]
 # Table 4.2 of Weaver's thesis, in our syntax.
@@ -44,7 +44,7 @@ def naive(program, facts):
 
 
 def local(program, facts):
-    with Task(replace(program, facts=tuple(facts))).perform(Run((), Options.of({}))) as result:
+    with perform(Task(replace(program, facts=tuple(facts))), [], Options.of({})) as result:
         return (facts_of(result),)
 
 
@@ -145,7 +145,7 @@ def test_restricted_built_in_sets_need_no_exchange_and_conclude_nothing_new(buil
     heads = {rule.head.relation: len(rule.head.terms) for rule in rules}
     emitted = replace(emitted, rules=tuple(rules), arities={**emitted.arities, **heads})
     vocabulary = sorted({term for atom in copied for term in atom.terms if str(term).startswith("<")})
-    with_tautologies = replace(program, rules=tuple(replace(rule, origin=None) for rule in program.rules))
+    with_tautologies = replace(program, rules=tuple(replace(rule, origin=RuleSet()) for rule in program.rules))
     copies_matter = False
     for rng in map(random.Random, seeds):
         terms = [*(iri(f"n{n}") for n in range(60)), *rng.sample(vocabulary, 4), RDF_TYPE]

@@ -4,7 +4,8 @@ from dataclasses import replace
 import pytest
 from programs import random_program
 
-from sorites.rules.sets.loading import RULE_SETS
+from sorites.rules.program import RuleSet
+from sorites.rules.sets.built_in import RULE_SETS
 from sorites.rules.syntax.names import Names
 from sorites.rules.syntax.parser import parse
 from sorites.rules.syntax.printing import fact_text, rule_text
@@ -31,7 +32,7 @@ def assert_read_back(program, namespace=None):
 
 
 def unplaced(rule):
-    return replace(rule, name="") if ":" in rule.name else rule
+    return replace(rule, name="" if ":" in rule.name else rule.name, origin=RuleSet())
 
 
 @pytest.mark.parametrize("name", RULE_SETS)

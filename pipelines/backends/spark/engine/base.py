@@ -16,6 +16,7 @@ from sorites.pipelines.backends.spark.engine.components import contracted_compon
 from sorites.pipelines.backends.spark.engine.joins import Operand, conclusions, sql
 from sorites.pipelines.backends.spark.engine.relation import SMALL, Relation, Storage, Unfinished, names
 from sorites.pipelines.backends.spark.io.data import SparkData
+from sorites.pipelines.core.engine import Tally
 from sorites.pipelines.core.options import Options
 from sorites.rules.planning.strata import NEGATED, as_on_spark
 from sorites.rules.program import Atom, Clause, Expression, Variable
@@ -70,7 +71,13 @@ class SparkEngine:
         return rows.frame(arity)
 
     def triples_with(self, rows: Relation, predicates: Sequence[int]) -> DataFrame:
-        return self.table(rows, 3)
+        return self.table(rows, 3).where(one_of("c1", predicates))
+
+    def tally(self, rows: Relation, predicates: Sequence[int], rdf_type: int, classes: Sequence[int]) -> Tally:
+        typing = f"c1 = {rdf_type}L"
+        chosen = rows.frame(3).where(f"{one_of('c1', predicates)} OR {typing} AND {one_of('c2', classes)}")
+        groups = chosen.groupBy(F.expr(f"IF({typing}, c2, c1)")).agg(F.count("*"), F.min(F.struct("c0", "c1", "c2")))
+        return {key: (count, tuple(example)) for key, count, example in groups.collect()}
 
     def query(self, clause: Clause, facts: Facts) -> Relation:
         atoms = (*clause.body, *clause.negated)

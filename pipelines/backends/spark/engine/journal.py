@@ -8,7 +8,7 @@ import re
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 from urllib.parse import unquote
 
@@ -27,12 +27,15 @@ from sorites.pipelines.backends.spark.io.inputs import list_inputs, place_of
 from sorites.pipelines.backends.spark.platform.files import Place
 from sorites.pipelines.backends.spark.platform.folder import folder_at
 from sorites.pipelines.backends.spark.platform.work import read_locally
-from sorites.pipelines.core.evaluation import Position
+from sorites.pipelines.core.evaluation import EvaluationState
 from sorites.pipelines.core.monitor import Monitor
 
 _ENTRY = re.compile(r"journal-([0-9]+)\.json")
 # Steps that the driver takes alone can be over in milliseconds. Noting them may take this share of the time.
 _SHARE_OF_TIME = 0.1
+_FACTS_OF_STATE = "true", "undefined", "possible", "old", "delta"
+# Raise it when an entry changes, so that a run which an earlier version began is refused and not misread.
+_VERSION = 2
 
 
 class Journal:
@@ -41,10 +44,9 @@ class Journal:
     `output` names the run: its work folder is found by that.
     """
 
-    def __init__(self, engine: SparkEngine, monitor: Monitor, messages: list[str], output: str) -> None:
+    def __init__(self, engine: SparkEngine, monitor: Monitor, output: str) -> None:
         self._engine = engine
         self._monitor = monitor
-        self._messages = messages
         self._output = output
         self._work = engine.data.work
         self._work.name_after(place_of(engine.data.spark, output).uri)
@@ -52,7 +54,7 @@ class Journal:
         self._identity: dict[str, str] = {}
         self._given: Facts = {}
         self.extra: dict[str, Any] = {}
-        self._position: Position[Relation] | None = None
+        self._state: EvaluationState[Relation] | None = None
         self._number = 0
         self._started = False
         self._due = 0.0
@@ -66,7 +68,7 @@ class Journal:
 
     def start(self, inputs: Sequence[str], identity: Mapping[str, object], resume: bool) -> dict[str, Relation] | None:
         """With `resume`, what an earlier run had read, if there was one. `identity` has what else must be the same."""
-        parts = {"inputs": sorted(self._stamps(inputs)), **identity}
+        parts = {"inputs": sorted(self._stamps(inputs)), **identity, "versions of Sorites": _VERSION}
         self._identity = {name: hashlib.sha256(repr(part).encode()).hexdigest() for name, part in parts.items()}
         with write_errors(self._folder.name):
             entry = self._last_entry() if resume else None
@@ -85,18 +87,18 @@ class Journal:
         self._started = True
         return dict(self._given)
 
-    def position(self) -> Position[Relation] | None:
+    def state(self) -> EvaluationState[Relation] | None:
         """How far the earlier run's reasoning got."""
-        position, self._position = self._position, None
-        return position
+        state, self._state = self._state, None
+        return state
 
     def note_read(self, given: Facts) -> None:
         self._given = given
         self._write(None, None)
 
-    def note(self, position: Position[Relation], unfinished: Unfinished | None, always: bool) -> None:
+    def note(self, state: EvaluationState[Relation], unfinished: Unfinished | None, always: bool) -> None:
         if always or time.perf_counter() >= self._due:
-            self._write(position, unfinished)
+            self._write(state, unfinished)
 
     def close(self, keep: bool) -> str | None:
         """With `keep`, the work folder stays if it has anything to go on from. Then it gives the folder's name."""
@@ -105,23 +107,28 @@ class Journal:
             self._work.keeps_files &= keep
         return self._folder.name if self._started and self._work.keeps_files else None
 
-    def _write(self, position: Position[Relation] | None, unfinished: Unfinished | None) -> None:
+    def _write(self, state: EvaluationState[Relation] | None, unfinished: Unfinished | None) -> None:
         numbers: dict[Piece, int] = {}
 
         def listed(facts: Facts) -> dict[str, list[int]]:
             return {name: [numbers.setdefault(p, len(numbers)) for p in rows.pieces] for name, rows in facts.items()}
+
+        def described(state: EvaluationState[Relation]) -> dict[str, Any]:
+            facts = {name: listed(found) for name in _FACTS_OF_STATE if (found := getattr(state, name)) is not None}
+            representatives = listed({"pairs": state.representatives or self._engine.empty})
+            return vars(state) | facts | {"representatives": representatives}
 
         started, data = time.perf_counter(), self._engine.data
         entry: dict[str, Any] = {
             "identity": self._identity,
             "extra": self.extra,
             "notes": asdict(data.notes),
-            "messages": self._messages,
+            "messages": self._monitor.messages,
             "rounds": self._monitor.rounds,
             "details": self._engine.details,
             "dictionary": data.dictionary.state(self._files_of_terms),
             "given": listed(self._given),
-            "position": position and vars(replace(position, facts={n: listed(f) for n, f in position.facts.items()})),  # type: ignore[misc]
+            "state": state and described(state),
             "unfinished": unfinished and [list(map(self._name_of, unfinished.files)), *unfinished[1:]],
         }
         entry["pieces"] = [[self._name_of(p.file), p.count, p.arity, p.condition, p.ids is not None] for p in numbers]
@@ -170,14 +177,16 @@ class Journal:
         data.notes = ReadNotes(**entry["notes"] | {"examples": [Reject(*row) for row in entry["notes"]["examples"]]})
         data.dictionary.restore(entry["dictionary"], self._terms_in)
         engine.details |= entry["details"]
-        self._messages += entry["messages"]
+        self._monitor.messages += entry["messages"]
         self._monitor.rounds += entry["rounds"]
-        if saved := entry["position"]:
-            self._position = Position(**saved | {"facts": {n: relations(f) for n, f in saved["facts"].items()}})
-        if self._position and entry["unfinished"]:
+        if saved := entry["state"]:
+            facts = {name: relations(saved[name]) for name in _FACTS_OF_STATE if saved[name] is not None}
+            representatives = relations(saved["representatives"])["pairs"]
+            self._state = EvaluationState(**saved | facts | {"representatives": representatives})
+        if self._state and entry["unfinished"]:
             listed, counts, arities = entry["unfinished"]
             found = engine.recover(Unfinished(list(map(file_at, listed)), counts, arities))
-            self._position.facts["fresh"] = engine.union(self._position.facts["fresh"], found)
+            self._state.delta = engine.union(self._state.delta or {}, found)
         self._held = list(files.values())
 
     def _files_of_terms(self, part: Any) -> list[str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -51,7 +51,7 @@ class SparkData:
         self.work = WorkFolder(spark, work_dir and os.fspath(work_dir), near and os.fspath(near))
         self.dictionary = SparkDictionary(self.work, hash_bits)
         self._inputs: list[str] = []
-        self._reservations = Reservations()
+        self.stores = Reservations(self.folder)
 
     def load(self, sources: Sequence[Any], options: ReadOptions, constants: Collection[str]) -> DataFrame:
         with self._closing_on_failure():
@@ -134,23 +134,9 @@ class SparkData:
         with write_errors(path):
             return folder_at(place_of(self.spark, path), path)
 
-    def reserve_store(self, path: str) -> Transaction:
-        return self._reservations.of(self.folder(path))
-
-    @contextmanager
-    def writing_store(self, path: str, options: WriteOptions) -> Iterator[Transaction]:
-        check = partial(check_output, self.spark, path, options, self._inputs)
-        check()
-        with write_errors(path):
-            target = place_of(self.spark, path)
-            # A store replaces its own content in one step. Only a file has to be moved out of its way.
-            is_file = (found := target.system.find(target)) and not found.is_folder
-            with (
-                replacing(target, check) if is_file else nullcontext(path) as new,
-                self.reserve_store(str(new)) as transaction,
-            ):
-                check()
-                yield transaction
+    def writing_store(self, path: str, options: WriteOptions) -> AbstractContextManager[Transaction]:
+        check = partial(self.check_output, path, options, self._inputs)
+        return self.stores.writing(path, check, replacing(place_of(self.spark, path), check))
 
     @translated_errors()
     def write_parts(self, transaction: Transaction, parts: Mapping[str, Part[DataFrame]], extending: bool) -> Written:
@@ -166,7 +152,7 @@ class SparkData:
         return {name: frame.toDF(*_columns(len(frame.columns))) for name, frame in frames.items()}
 
     def close(self) -> None:
-        self._reservations.close()
+        self.stores.close()
         self.work.close()
 
     @contextmanager

@@ -24,7 +24,7 @@ class RemoteFolder:
 
     def status(self, path: str) -> Status | None:
         found = self._files.find(self._at(path))
-        return Status(found.size, found.modified) if found else None
+        return Status(found.size, found.modified, found.is_folder) if found else None
 
     def read(self, path: str) -> bytes | None:
         if self._files.find(self._at(path)) is None:

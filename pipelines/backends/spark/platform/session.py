@@ -18,6 +18,7 @@ from typing import IO, TYPE_CHECKING, Any, cast
 
 from sorites.errors import SparkError
 from sorites.pipelines.backends.spark.platform.failures import first_line, translated_errors
+from sorites.pipelines.core.options import under_spark_submit
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -28,11 +29,6 @@ _LOOPBACK = "127.0.0.1"
 _GIB = 2**30
 _CONNECT_SECONDS = 30
 _OURS: weakref.WeakSet[SparkSession] = weakref.WeakSet()
-
-
-def under_spark_submit() -> bool:
-    """Whether a JVM started this process and is waiting for it to connect."""
-    return "PYSPARK_GATEWAY_PORT" in os.environ
 
 
 def is_ours(spark: SparkSession) -> bool:

@@ -11,9 +11,10 @@ from programs import EQUALITY_RULES, PREFIX, SAME_AS, frame, iri, random_program
 from stores import rows_of, write_triples
 
 from sorites.pipelines.backends.spark.engine import journal
-from sorites.pipelines.core.evaluation import Evaluation, Position
+from sorites.pipelines.core.evaluation import Evaluation, EvaluationState
 from sorites.pipelines.core.options import Options
-from sorites.pipelines.runtime.run import Run
+from sorites.pipelines.core.preparation import initial_facts, with_ids
+from sorites.pipelines.runtime.setup import start_run
 from sorites.rules.planning.planner import make_plan
 from sorites.rules.program import RDF_TYPE, TRIPLE
 from sorites.rules.sets.loading import combine, load_program
@@ -87,16 +88,18 @@ def test_a_run_that_is_stopped_twice_ends_exact(on_spark, rules, triples, way):
 
 
 @pytest.mark.parametrize("seed", range(25))
-def test_evaluation_goes_on_from_every_position(seed):
+def test_evaluation_goes_on_from_every_state(seed):
     program = combine([parse(random_program(random.Random(seed), negation=True, values=True), "rules")])
-    run = Run(frame(CHAIN), Options.of({}))
-    plan, facts = run.prepare(make_plan(program), run.read(make_plan(program)))
-    positions = [Position({"true": facts, "undefined": {}})]
-    Evaluation(plan, run.engine, run.data, run.monitor).resumed(
-        Position({"true": facts, "undefined": {}}), lambda position, *_: positions.append(position)
+    with start_run(make_plan(program), [], Options.of({})) as run:
+        given = run.read([frame(CHAIN)])
+    plan = with_ids(run.plan, run.data)
+    facts = initial_facts(plan, run.engine, run.data, given)
+    states = [EvaluationState(dict(facts))]
+    Evaluation(plan, run.engine, run.data, run.monitor).model(
+        EvaluationState(facts), lambda state, *_: states.append(state)
     )
-    for position in positions:
-        model = Evaluation(plan, run.engine, run.data, run.monitor).resumed(position)
+    for state in states:
+        model = Evaluation(plan, run.engine, run.data, run.monitor).model(state)
         found = [
             {
                 (name, *row)

@@ -1,12 +1,15 @@
 """The triples that the OWL rule sets derive and use, but that say nothing about any graph."""
 
-from collections.abc import Collection
+from functools import partial
+
+from sorites.rules.program import RuleSet
 
 _RDF = "<http://www.w3.org/1999/02/22-rdf-syntax-ns#{}>".format
 _RDFS = "<http://www.w3.org/2000/01/rdf-schema#{}>".format
 _OWL = "<http://www.w3.org/2002/07/owl#{}>".format
 
-_PATTERNS = (
+# The OWL rule sets derive and use these triples, but they say nothing about any graph.
+_OWL_TAUTOLOGIES = (
     ("?x", _OWL("sameAs"), "?x"),
     ("?x", _RDF("type"), _OWL("Thing")),
     ("?x", _RDFS("subClassOf"), "?x"),
@@ -22,7 +25,13 @@ _PATTERNS = (
 )
 
 
-def omitted(rule_sets: Collection[str]) -> tuple[tuple[str, str, str], ...]:
-    """Patterns of the conclusions that a run with these built-in sets does not write. `?x` is a variable."""
-    owl = "owl-rl" in rule_sets or "owl-horst" in rule_sets
-    return _PATTERNS if owl and "owl-tautologies" not in rule_sets else ()
+_standard = partial(RuleSet, allows_merging=True, reports_ignored=True)
+_SETS = (
+    _standard("rdfs"),
+    _standard("rdfs-full"),
+    _standard("owl-horst", tautologies=_OWL_TAUTOLOGIES),
+    _standard("owl-rl", tautologies=_OWL_TAUTOLOGIES),
+    _standard("owl-tautologies", writes_tautologies=True),
+    RuleSet("el", allows_merging=True, classifies=True),
+)
+RULE_SETS = {rule_set.name: rule_set for rule_set in _SETS}

@@ -1,0 +1,150 @@
+"""The result of `infer`: the closure's triples, the relations of the user's rules, and the report on them."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from sorites.formats.io.options import WriteOptions
+from sorites.pipelines.core.evaluation import Model, asked_arities
+from sorites.pipelines.core.options import PathLike
+from sorites.pipelines.infer.conclusions import Conclusions
+from sorites.pipelines.infer.ignored.constructs import ignored_constructs
+from sorites.pipelines.infer.inconsistencies import describe, inconsistencies
+from sorites.pipelines.infer.task import Task
+from sorites.pipelines.runtime.result import Result
+from sorites.pipelines.runtime.run import Run
+from sorites.rules.program import TRIPLE, Program
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame, SparkSession
+
+    from sorites.pipelines.infer.closure_store import Closure
+
+
+class Relations(Result):
+    """Triples, and beside them the relations of the user's rules."""
+
+    def __init__(self, run: Run, triples: Any, report: dict[str, Any], task: Task, rows: Mapping[str, Any]) -> None:
+        super().__init__(run, triples, report)
+        self._task = task
+        self._relations = rows
+
+    def relation(self, name: str) -> pl.DataFrame:
+        from sorites.pipelines.runtime.relations import relation_to_polars
+
+        return relation_to_polars(self._run.data, *self._relation(name))
+
+    def relation_to_spark(self, name: str, spark: SparkSession | None = None) -> DataFrame:
+        from sorites.pipelines.runtime.relations import relation_to_spark
+
+        return relation_to_spark(self._run.data, *self._relation(name), spark or self._run.backend.spark)
+
+    def export(self, name: str, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write a relation as CSV, TSV or Parquet, by the suffix of `path`."""
+        from sorites.pipelines.runtime.relations import check_export, export_relation
+
+        run = self._run
+        with run.phase("write"):
+            check_export(run.data, os.fspath(path), overwrite, run.inputs)
+            export_relation(run.data, *self._relation(name), os.fspath(path), overwrite)
+
+    def _relation(self, name: str) -> tuple[Any, int]:
+        arity = self._task.arity(name)
+        return self._table(self._relations[name], arity), arity
+
+
+class Inference(Relations):
+    """The closure's true triples. `undefined` has the triples and relations that negation leaves undecided."""
+
+    def __init__(self, run: Run, task: Task, given: Mapping[str, Any], model: Model[Any]) -> None:
+        self._given, self._model = given, model
+        self._conclusions = conclusions = Conclusions(run.engine, run.data, run.monitor, model, task)
+        self._stated, self._inferred = stated, inferred = conclusions.triples(given[TRIPLE])
+
+        def spelled_out(facts: Mapping[str, Any], name: str) -> Any:
+            return conclusions.spelled_out(facts.get(name, run.engine.empty), task.plan.arities[name])
+
+        true = {name: spelled_out(model.true, name) for name in task.relations}
+        undefined = {name: spelled_out(model.undefined, name) for name in task.relations}
+        undefined_triples = conclusions.writable(spelled_out(model.undefined, TRIPLE))
+        clashes, unlisted = inconsistencies(task.plan.constraints, conclusions)
+        triples = inferred if task.inferred_only else stated.beside(inferred)
+        counts = {"input": given[TRIPLE], "inferred": inferred, "output": triples, "undefined": undefined_triples}
+        report = {
+            "rules": list(task.program.sources),
+            "triples": {name: len(rows) for name, rows in counts.items()},
+            "relations": {n: {"true": len(true[n]), "undefined": len(undefined[n])} for n in task.relations},
+            "undefined": len(undefined_triples) + sum(map(len, undefined.values())),
+            "partial": run.monitor.stopped_by is not None,
+            "consistent": not clashes,
+            "inconsistencies": clashes,
+            "unlisted_inconsistencies": unlisted,
+            "equality": model.groups and model.groups.summary(),
+            "ignored": _ignored(run, task.program, given[TRIPLE]),
+        }
+        super().__init__(run, triples, report | run.report(), task, true)
+        self.undefined = Relations(run, undefined_triples, self.report, task, undefined)
+        self._warn()
+
+    def explain(self, triple: str | Sequence[str] | None = None) -> str:
+        """A proof of a triple or of a fact `name(term, ...)`; with none, of the inconsistencies. On `local` only."""
+        from sorites.pipelines.explain.pipeline import explain
+
+        self._require_open()
+        return explain(self._run, self._task.program, self._given, triple)
+
+    def close(self) -> None:
+        super().close()
+        self._model.true.clear()
+
+    def _write(self, path: str, options: WriteOptions) -> None:
+        if options.format != "store":
+            return super()._write(path, options)
+        from sorites.pipelines.infer.closure_store import save
+
+        with self._run.data.writing_store(path, options) as transaction:
+            save(self._run, transaction, self._task, self._closure(), self.report)
+
+    def _closure(self) -> Closure:
+        from sorites.pipelines.infer.closure_store import EQUAL, FACTS, INFERRED, INPUT, STATE, STATED, Closure
+
+        given, model, plan = self._given, self._model, self._task.plan
+        tables = {INPUT: (given[TRIPLE], 3), INFERRED: (self._inferred, 3)}
+        tables |= {FACTS + name: (rows, plan.arities[name]) for name, rows in given.items() if name != TRIPLE}
+        output = [INFERRED]
+        if not self._task.inferred_only:
+            output.insert(0, INPUT if self._stated is given[TRIPLE] else STATED)
+            tables[output[0]] = self._stated, 3
+        if self.report["partial"] or any(clause.negated for clause in plan.clauses):
+            return Closure(tables, output, None)
+        rest = self._conclusions.unwritten()
+        state = model.true if rest is None else {**model.true, TRIPLE: rest}
+        arities = {TRIPLE: 3, **plan.arities, **asked_arities(plan)}
+        tables |= {STATE + name: (rows, arities[name]) for name, rows in state.items() if len(rows)}
+        if model.groups and model.groups.equality.merged and len(model.groups.mapping):
+            tables[EQUAL] = model.groups.mapping, 2
+        return Closure(tables, output, "whole" if rest is None else "rest")
+
+    def _warn(self) -> None:
+        report, warn = self.report, self._run.monitor.warn
+        if report["partial"]:
+            warn(f"the result is PARTIAL: {self._run.monitor.stopped_by} was reached. All of it follows; more may.")
+        if report["ignored"]:
+            kinds = ", ".join(f"{entry['construct']} ({entry['count']:,})" for entry in report["ignored"])
+            warn(f"these rules ignore some OWL constructs in the input: {kinds}.")
+        if report["undefined"] and not self._task.writes_undefined:
+            cure = "--undefined writes them; in Python they are result.undefined"
+            warn(f"undefined facts, neither true nor false, are not in the output: {report['undefined']:,}. {cure}.")
+        if report["inconsistencies"]:
+            warn(describe(report["inconsistencies"], report["unlisted_inconsistencies"]))
+
+
+def _ignored(run: Run, program: Program, triples: Any) -> list[dict[str, Any]]:
+    if not any(rule.origin.reports_ignored for rule in program.rules):
+        return []
+    read = {term for rule in program.rules for atom in rule.body for term in atom.terms if isinstance(term, str)}
+    return ignored_constructs(run.engine, run.data, triples, read)

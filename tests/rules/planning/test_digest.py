@@ -1,0 +1,26 @@
+"""Released stores hold these digests. A plan that changes on purpose gets a new one here, and a line in the docs."""
+
+import pytest
+from project import PROJECT
+
+from sorites.rules.planning.digest import plan_digest
+from sorites.rules.planning.planner import make_plan
+from sorites.rules.sets.loading import load_program
+
+RELEASED = {
+    "rdfs": "cd225ead001d01bf",
+    "rdfs-full": "2facdd4d30929bfb",
+    "owl-horst": "e296e7b407b5a22e",
+    "owl-rl": "4f4593a27c567c06",
+    "owl-tautologies": "0cc98e4f8d1f3fdd",
+    "el": "002ee2c3a82865e9",
+    "rdfs owl-horst": "f1f7a164c9d8b18d",
+    "examples/game.dlog": "c2c30728e63be7b3",
+    "rdfs examples/lending.dlog": "7391aaea5a1e6f14",
+}
+
+
+@pytest.mark.parametrize("rules", RELEASED)
+def test_a_plan_has_the_digest_that_it_was_released_with(rules, monkeypatch):
+    monkeypatch.chdir(PROJECT)
+    assert plan_digest(make_plan(load_program(rules.split())))[:16] == RELEASED[rules]
