@@ -107,7 +107,7 @@ def _measure(runner: Runner, run: Workload, given: argparse.Namespace, way: str,
         shuffles = read_shuffles(folder)
     rounds, ratio = timing.reports[-1]["rounds"], shuffles.task_ratio
     if strategy == "partitioned":
-        # Spark counts parcels, not facts. The report has the loads, and the round with the largest one matters.
+        # Spark counts messages, not facts. The report has the loads, and the round with the largest one matters.
         loads = [(entry["largest_load"], entry["load_ratio"]) for entry in rounds if "load_ratio" in entry]
         ratio = max(loads)[1] if loads else None
     seconds = timing.reasoning().seconds

@@ -38,17 +38,17 @@ def resolve_collisions(
     attempt = 0
     while waiting:
         attempt += 1
-        wishes = [hash_id(term, bits, attempt) for term in waiting]
-        refused = set(taken(set(wishes)))
+        candidates = [hash_id(term, bits, attempt) for term in waiting]
+        refused = set(taken(set(candidates)))
         waiting = [
             term
-            for term, wish in zip(waiting, wishes, strict=True)
-            if wish in refused or owners.setdefault(wish, term) != term
+            for term, wanted in zip(waiting, candidates, strict=True)
+            if wanted in refused or owners.setdefault(wanted, term) != term
         ]
     return {term: term_id for term_id, term in owners.items()}
 
 
-def losers(claims: Iterable[tuple[int, str]], taken: Collection[int] = ()) -> list[str]:
-    """The terms whose first wish is `taken`, or goes to a term that sorts before them."""
+def losers(candidates: Iterable[tuple[int, str]], taken: Collection[int] = ()) -> list[str]:
+    """The terms whose first wanted is `taken`, or goes to a term that sorts before them."""
     owners: dict[int, str] = {}
-    return [term for wish, term in sorted(claims) if wish in taken or owners.setdefault(wish, term) != term]
+    return [term for wanted, term in sorted(candidates) if wanted in taken or owners.setdefault(wanted, term) != term]

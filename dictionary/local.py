@@ -6,7 +6,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-IRI, BLANK, LITERAL = 0, 1, 2
+from sorites.dictionary.hashing import BLANK, LITERAL
+
 _BATCH = 1 << 16
 
 

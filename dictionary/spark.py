@@ -1,7 +1,5 @@
 """The dictionary on Spark. An id is a hash of the term, so encoding needs no join; only collisions are looked up."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import reduce
 from typing import Any, Protocol
@@ -11,6 +9,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from sorites.dictionary.hashing import BLANK, HASH_BITS, IRI, LITERAL, hash_id, hash_mask, losers, resolve_collisions
+from sorites.formats.rdf.terms import column_names
 
 # Parquet files up to this size are handled by one task, which needs no shuffle and so only one job.
 SMALL_BYTES = 2 * 2**20
@@ -38,7 +37,7 @@ class Storage(Protocol):
     def drop(self, kept: DataFrame) -> None: ...
 
 
-def union_of(frames: Sequence[DataFrame]) -> DataFrame:
+def union_of(frames: Iterable[DataFrame]) -> DataFrame:
     return reduce(lambda first, second: first.union(second), frames)
 
 
@@ -50,7 +49,7 @@ class SparkDictionary:
         # The terms that lost a collision, and the ids that they have instead.
         self.moved: dict[str, int] = {}
         self._moved_frame: DataFrame | None = None
-        self._asked_for: dict[str, int] = {}
+        self._known: dict[str, int] = {}
         self.count = self.stored_count = 0
         self.text_bytes = 0
 
@@ -82,12 +81,12 @@ class SparkDictionary:
         """Offer distinct terms with their hashes. It says whether those hashes are their ids."""
         if self._parts:
             self._add(terms.select("term"), small, few=terms.count() <= _FEW_TERMS)
-        elif self._survey(terms.withColumn("taken", F.lit(False)), small):
+        elif self._count_in(terms.withColumn("taken", F.lit(False)), small):
             self.count = self.text_bytes = 0
             return False
         else:
             self._parts = [terms]
-        self._asked_for |= {term: self._wish(term) for term in including}
+        self._known |= {term: self._candidate(term) for term in including}
         return not self.moved
 
     def state(self, files_of: Callable[[DataFrame], list[str]]) -> dict[str, Any]:
@@ -102,16 +101,16 @@ class SparkDictionary:
 
     def ids(self, terms: Sequence[str]) -> list[int]:
         """The ids of terms that are on the driver. It takes one job, and none for terms that were asked for before."""
-        wishes = {term: self._wish(term) for term in set(terms) - self._asked_for.keys()}
-        owners = self._owners(set(wishes.values()))
-        new = {term: wish for term, wish in wishes.items() if owners.get(wish) != term}
-        self._resolve(losers(((wish, term) for term, wish in new.items()), owners), also_taken=set(new.values()))
+        candidates = {term: self._candidate(term) for term in set(terms) - self._known.keys()}
+        owners = self._owners(set(candidates.values()))
+        new = {term: wanted for term, wanted in candidates.items() if owners.get(wanted) != term}
+        self._resolve(losers(zip(new.values(), new, strict=True), owners), also_taken=set(new.values()))
         if new:
-            self._append(self._upload({term: self._wish(term) for term in new}))
+            self._append(self._upload({term: self._candidate(term) for term in new}))
             self.count += len(new)
             self.text_bytes += sum(map(len, new))
-        self._asked_for.update((term, self._wish(term)) for term in wishes)
-        return [self._asked_for[term] for term in terms]
+        self._known.update((term, self._candidate(term)) for term in candidates)
+        return [self._known[term] for term in terms]
 
     def encode(self, kept: DataFrame, also: Collection[str] = ()) -> DataFrame:
         """A kept frame of terms as a table. Its new terms, and those in `also`, get ids."""
@@ -120,25 +119,25 @@ class SparkDictionary:
         if also:
             terms = terms.union(self._storage.upload(pa.table({"term": list(also)})))
         self._add((terms.coalesce(1) if small else terms).distinct(), small)
-        self._asked_for.update((term, self._wish(term)) for term in also)
-        names = [f"c{position}" for position in range(len(kept.columns))]
+        self._known.update((term, self._candidate(term)) for term in also)
+        names = column_names(len(kept.columns))
         table = kept.toDF(*names)
         for name in names:
             table = self._with_id(table, name, name)
         return table.select(*names)
 
     def _add(self, terms: DataFrame, small: bool, few: bool = False) -> None:
-        claims = self._with_id(terms, "term", "id")
+        candidates = self._with_id(terms, "term", "id")
         owners = self.terms.withColumnRenamed("term", "owner")
         if self.is_small:
             owners = F.broadcast(owners)
         elif small or few:
             # Picking out the few entries that matter spares the dictionary a shuffle.
-            owners = F.broadcast(owners.join(F.broadcast(claims.select("id")), "id", "left_semi"))
-        new = claims.join(owners, "id", "left").where(~F.col("owner").eqNullSafe(F.col("term")))
+            owners = F.broadcast(owners.join(F.broadcast(candidates.select("id")), "id", "left_semi"))
+        new = candidates.join(owners, "id", "left").where(~F.col("owner").eqNullSafe(F.col("term")))
         new = self._storage.keep(new.select("id", "term", F.col("owner").isNotNull().alias("taken")))
         before = self.count
-        if contested := self._survey(new, small):
+        if contested := self._count_in(new, small):
             rows = new.join(F.broadcast(self._upload_ids(contested)), "id", "left_semi").collect()
             lost = losers(((row.id, row.term) for row in rows), {row.id for row in rows if row.taken})
             self._resolve(lost, among=new.select("id", "term"))
@@ -151,7 +150,7 @@ class SparkDictionary:
         """Whether the whole dictionary can be broadcast, even by a driver of one gigabyte."""
         return self.text_bytes + 48 * self.count <= 48 * 2**20
 
-    def _survey(self, new: DataFrame, small: bool) -> list[int]:
+    def _count_in(self, new: DataFrame, small: bool) -> list[int]:
         """Count new terms in, and return the ids that more than one term asks for."""
         by_id = (
             (new.coalesce(1) if small else new)
@@ -177,7 +176,7 @@ class SparkDictionary:
             self.moved.update(terms)
             self._moved_frame = self._upload(self.moved).toDF("moved_id", "moved_term")
 
-    def _wish(self, term: str) -> int:
+    def _candidate(self, term: str) -> int:
         return self.moved[term] if term in self.moved else hash_id(term, self._bits)
 
     def _with_id(self, frame: DataFrame, term: str, name: str) -> DataFrame:

@@ -6,6 +6,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sorites.dictionary.spark import SparkDictionary, Storage
+from sorites.formats.rdf.terms import column_names
 
 # A column whose terms take no more than this gets them by broadcast.
 _BROADCAST_BYTES = 16 * 2**20
@@ -14,7 +15,7 @@ _HASHED_BYTES = 64 * 2**20
 
 def decode(table: DataFrame, names: Sequence[str], dictionary: SparkDictionary, storage: Storage) -> DataFrame:
     """A large table is read up to three times, so it should lie in files."""
-    columns = [f"c{position}" for position in range(len(names))]
+    columns = column_names(len(names))
     table = table.toDF(*columns)
     if dictionary.is_small:
         lookups = {column: F.broadcast(dictionary.terms) for column in columns}

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import IO
 
 from sorites.formats.io.options import ReadOptions
-from sorites.formats.owl.terms import Triple
+from sorites.formats.rdf.terms import Triple
 
 
 def read_ontology(stream: IO[bytes], syntax: str, name: str, options: ReadOptions) -> Iterator[Triple]:

@@ -1,7 +1,5 @@
 """The `sorites` command."""
 
-from __future__ import annotations
-
 import ctypes
 import gc
 import logging

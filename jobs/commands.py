@@ -146,15 +146,15 @@ def explain(inputs: Names, triple: str | None, rules: Names, facts: Names, heade
 )
 def plan(rules: Names, emit: str | None, overwrite: bool) -> None:
     """Show how the rules will run on each strategy, and whether they need any exchange. Reads no data."""
-    from sorites.pipelines.plan.pipeline import Explanation
+    from sorites.pipelines.plan.pipeline import PlanDescription
     from sorites.rules.sets.loading import load_program
 
     if emit in ("", "-") or "://" in (emit or ""):
         raise UsageError("--emit takes the name of a file on this machine.")
-    explanation = Explanation(load_program(rules or ["rdfs"]))
+    description = PlanDescription(load_program(rules or ["rdfs"]))
     if emit is not None:
-        explanation.emit(emit, overwrite)
-    print(explanation.text())
+        description.emit(emit, overwrite)
+    print(description.text())
     if emit is not None:
         print(f"Rules written to {emit}", file=sys.stderr)
 

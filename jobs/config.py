@@ -1,7 +1,5 @@
 """A command's options from a TOML file. The keys are the names of the flags, with `inputs` and `store`."""
 
-from __future__ import annotations
-
 import difflib
 import re
 import tomllib

@@ -19,7 +19,7 @@ TERM_RELATIONS = "terms/"
 KIND_TESTS = {"isIRI": 0, "isBlank": 1, "isLiteral": 2}
 
 
-class Place(NamedTuple):
+class SourceLocation(NamedTuple):
     file: str
     line: int
     column: int
@@ -28,7 +28,7 @@ class Place(NamedTuple):
 @dataclass(frozen=True)
 class Variable:
     name: str
-    place: Place | None = field(default=None, compare=False, repr=False)
+    place: SourceLocation | None = field(default=None, compare=False, repr=False)
 
     def __str__(self) -> str:
         return f"?{self.name}"
@@ -42,7 +42,7 @@ Term = Variable | Constant
 class Atom:
     relation: str
     terms: tuple[Term, ...]
-    place: Place | None = field(default=None, compare=False, repr=False)
+    place: SourceLocation | None = field(default=None, compare=False, repr=False)
 
     @cached_property
     def variables(self) -> tuple[Variable, ...]:

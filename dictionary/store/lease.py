@@ -11,16 +11,16 @@ from contextlib import suppress
 from sorites.dictionary.store.folder import Folder
 from sorites.errors import OutputError
 
-CLAIM = re.compile(r"writer-([0-9a-f]{8})-([0-9]{1,9})-[0-9a-f]{8}")
+LEASE = re.compile(r"writer-([0-9a-f]{8})-([0-9]{1,9})-[0-9a-f]{8}")
 LEASE_SECONDS = 120
 _RENEWAL_SECONDS = 15
 
 
-class Claim:
+class Lease:
     """An empty file, written again and again while its process lives.
 
     Each writer makes its own and then looks for others, so of two that start together at least one gives way.
-    `subject` is what the user knows the claimed thing by.
+    `subject` is what the user knows the leased thing by.
     """
 
     def __init__(self, folder: Folder, subject: str) -> None:
@@ -33,7 +33,7 @@ class Claim:
             folder.write(self._name, b"")
             # Ages are taken from our own file, because the file system's clock need not be ours.
             own = folder.status(self._name)
-            for abandoned in refuse_live_claims(folder, subject, own and own.modified, self._name):
+            for abandoned in refuse_live_leases(folder, subject, own and own.modified, self._name):
                 folder.remove(abandoned)
         except BaseException:
             self.release()
@@ -58,15 +58,15 @@ class Claim:
                     self._folder.write(self._name, b"")
 
 
-def refuse_live_claims(folder: Folder, subject: str, now: float | None = None, own: str = "") -> list[str]:
-    """The claims whose writers are gone."""
+def refuse_live_leases(folder: Folder, subject: str, now: float | None = None, own: str = "") -> list[str]:
+    """The leases whose writers are gone."""
     abandoned = []
     for name in folder.entries():
-        if name != own and (claim := CLAIM.fullmatch(name)) and (status := folder.status(name)):
-            here, process = claim[1] == _machine(), int(claim[2])
+        if name != own and (lease := LEASE.fullmatch(name)) and (status := folder.status(name)):
+            here, process = lease[1] == _machine(), int(lease[2])
             if (now or time.time()) - status.modified < LEASE_SECONDS and not (here and _has_ended(process)):
                 who = f"process {process} on {'this' if here else 'another'} machine"
-                lapse = f"If it was killed, its claim lapses within {LEASE_SECONDS} seconds."
+                lapse = f"If it was killed, its lease lapses within {LEASE_SECONDS} seconds."
                 raise OutputError(f"Another run is writing this: {who}. Wait for it to end. {lapse}", subject)
             abandoned.append(name)
     return abandoned

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from sorites.dictionary.store.folder import Folder
-from sorites.dictionary.store.lease import CLAIM
+from sorites.dictionary.store.lease import LEASE
 from sorites.errors import InputError
 from sorites.formats.io.files import read_errors
 from sorites.formats.io.output import looks_like_parts
@@ -52,7 +52,7 @@ def new_generation() -> str:
 
 def not_from_a_write(entries: Iterable[str]) -> list[str]:
     """The entries of a folder, but for those that a write makes before its manifest is in place."""
-    return [name for name in entries if not GENERATION.fullmatch(name) and not CLAIM.fullmatch(name)]
+    return [name for name in entries if not GENERATION.fullmatch(name) and not LEASE.fullmatch(name)]
 
 
 def names_a_store(entries: Collection[str]) -> bool:

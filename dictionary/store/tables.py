@@ -26,21 +26,13 @@ from sorites.formats.rdf.blank_nodes import scoped
 from sorites.formats.rdf.terms import COLUMNS
 
 Table = tuple[NDArray[np.uint32], ...]
-StrPath = str | os.PathLike[str]
 
 # Each group of rows is one that a Spark task, or a thread here, can read by itself.
 _GROUP_ROWS = 1 << 18
 _THREADS = min(pl.thread_pool_size(), 8)
 
 
-def is_store(path: StrPath) -> bool:
-    try:
-        return manifest.names_a_store(os.listdir(path))
-    except (OSError, ValueError):
-        return False
-
-
-def read_store(path: StrPath, dictionary: Dictionary, scope: str | None = None) -> Table:
+def read_store(path: str, dictionary: Dictionary, scope: str | None = None) -> Table:
     """A store's triples, in the ids of `dictionary`. `scope` sets its blank nodes apart from those of other inputs."""
     folder = LocalFolder(path)
     listing = read_manifest(folder)
@@ -99,11 +91,7 @@ def _read_table(folder: LocalFolder, files: Sequence[DataFile], columns: Sequenc
 
 
 def write_parts(
-    transaction: Transaction,
-    parts: Mapping[str, Part[Table]],
-    dictionary: Dictionary,
-    extending: bool,
-    bits: int,
+    transaction: Transaction, parts: Mapping[str, Part[Table]], dictionary: Dictionary, extending: bool, bits: int
 ) -> Written:
     """The parts and the terms that they use; when `extending`, only the terms that the store lacks."""
     stored = dictionary if isinstance(dictionary, StoredDictionary) else None
@@ -146,8 +134,8 @@ def stored_ids(terms: pl.Series, bits: int = HASH_BITS, earlier: IdIndex | None 
     ids = hash_ids(terms, bits)
     earlier = earlier or IdIndex(ids[:0])
 
-    def held_earlier(wishes: Ids) -> Ids:
-        return np.delete(wishes, earlier.find(wishes)[1])
+    def held_earlier(candidates: Ids) -> Ids:
+        return np.delete(candidates, earlier.find(candidates)[1])
 
     ordered = np.sort(ids)
     taken = held_earlier(ids)
@@ -155,8 +143,8 @@ def stored_ids(terms: pl.Series, bits: int = HASH_BITS, earlier: IdIndex | None 
     if not len(contested):
         return ids, {}
 
-    def in_use(wishes: Iterable[int]) -> list[int]:
-        wanted = np.array(list(wishes), np.int64)
+    def in_use(candidates: Iterable[int]) -> list[int]:
+        wanted = np.array(list(candidates), np.int64)
         return [*held_earlier(wanted).tolist(), *wanted[np.isin(wanted, ordered)].tolist()]
 
     at = np.flatnonzero(np.isin(ids, contested))

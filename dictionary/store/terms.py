@@ -91,10 +91,10 @@ class StoredDictionary(Dictionary):
         return self._terms.gather(ids)
 
     def _look_up(self, terms: pl.Series) -> Numbers:
-        wishes = pl.Series(hash_ids(terms, self._bits))
+        hashed = pl.Series(hash_ids(terms, self._bits))
         if self.moved:
-            wishes = terms.replace_strict(dict(self.moved), default=None, return_dtype=pl.Int64).fill_null(wishes)
-        ids, _ = self.index.find(wishes.to_numpy())
+            hashed = terms.replace_strict(dict(self.moved), default=None, return_dtype=pl.Int64).fill_null(hashed)
+        ids, _ = self.index.find(hashed.to_numpy())
         new = (self.decode(ids) != terms).to_numpy() if len(self.index.ids) else np.ones(len(terms), bool)
         if new.any():
             ids[new] = np.arange(len(self), len(self) + new.sum())

@@ -4,22 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
+from sorites.dictionary.store import manifest
 from sorites.dictionary.store.folder import Folder
-from sorites.dictionary.store.lease import Claim
-from sorites.dictionary.store.manifest import (
-    GENERATION,
-    MANIFEST,
-    Manifest,
-    Tables,
-    find_manifest,
-    new_generation,
-    not_from_a_write,
-    parse_manifest,
-    parse_tables,
-    well_formed,
-)
+from sorites.dictionary.store.lease import Lease
+from sorites.dictionary.store.manifest import GENERATION, MANIFEST, Manifest, Tables
 from sorites.errors import InputError, OutputError
 from sorites.formats.io.destination import write_errors
 from sorites.formats.io.output import looks_like_parts
@@ -44,16 +34,16 @@ class Written(NamedTuple):
 
 
 class Transaction:
-    """It holds the folder's claim until `close`. The new files go under `generation`."""
+    """It holds the folder's lease until `close`. The new files go under `generation`."""
 
     def __init__(self, folder: Folder) -> None:
         self.folder = folder
-        self.generation = new_generation()
+        self.generation = manifest.new_generation()
         self.closed = False
         self._staged = False
         with write_errors(folder.name):
             self._existed = folder.status("") is not None
-            self._claim = Claim(folder, folder.name)
+            self._lease = Lease(folder, folder.name)
             try:
                 self._before = self._recover()
             except BaseException:
@@ -66,20 +56,20 @@ class Transaction:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def commit(self, manifest: Manifest) -> None:
+    def commit(self, new: Manifest) -> None:
         folder, staged = self.folder, f"{self.generation}/{MANIFEST}"
         with write_errors(folder.name):
-            self._claim.check()
+            self._lease.check()
             if folder.read(MANIFEST) != self._before:
                 raise OutputError("Another run changed the store meanwhile. Run this one again.", folder.name)
-            others = not_from_a_write(folder.entries())
-            folder.write(staged, manifest.text())
+            others = manifest.not_from_a_write(folder.entries())
+            folder.write(staged, new.text())
             self._staged = True
             folder.move(staged, MANIFEST)
         with suppress(OSError):
             for name in others if looks_like_parts(others) else ():
                 folder.remove(name)
-            self._remove_all_but(_paths_in(manifest, folder.name))
+            self._remove_all_but(_paths_in(new, folder.name))
         self.close()
 
     def close(self) -> None:
@@ -91,20 +81,20 @@ class Transaction:
             # Once the manifest has started to move, the generation may be the store.
             if not self._staged or (folder.status(f"{self.generation}/{MANIFEST}") and folder.status(MANIFEST)):
                 folder.remove(self.generation)
-        self._claim.release()
+        self._lease.release()
         with suppress(OSError):
             if not self._existed and not folder.entries():
                 folder.remove("")
 
     def _recover(self) -> bytes | None:
         """Finish or remove what killed writers left, so that its room is free. It gives the manifest."""
-        path, content = find_manifest(self.folder) or (MANIFEST, None)
+        path, content = manifest.find_manifest(self.folder) or (MANIFEST, None)
         if path != MANIFEST:
             self.folder.move(path, MANIFEST)
         # The files of a store that we cannot understand stay until the new one is whole.
         with suppress(InputError):
             name = self.folder.name
-            self._remove_all_but(() if content is None else _paths_in(parse_manifest(content, name), name))
+            self._remove_all_but(() if content is None else _paths_in(manifest.parse_manifest(content, name), name))
         return content
 
     def _remove_all_but(self, files: Collection[str]) -> None:
@@ -120,7 +110,7 @@ class Transaction:
         sweep(filter(GENERATION.fullmatch, self.folder.entries()))
 
 
-def _paths_in(manifest: Manifest, store: str) -> set[str]:
-    with well_formed(store):
-        more: dict[str, Any] = manifest.closure["tables"] if manifest.closure else {}
-        return {file.path for files in (*manifest.tables.values(), *parse_tables(more).values()) for file in files}
+def _paths_in(listing: Manifest, store: str) -> set[str]:
+    with manifest.well_formed(store):
+        more = manifest.parse_tables(listing.closure["tables"] if listing.closure else {})
+        return {file.path for files in (*listing.tables.values(), *more.values()) for file in files}

@@ -6,7 +6,8 @@ from itertools import pairwise
 from sorites.formats.owl.expressions import ENTITIES, map_expression
 from sorites.formats.owl.grammar import Node, expected_sorts
 from sorites.formats.owl.graph import DECLARED_AS, Description, Graph
-from sorites.formats.owl.terms import TYPE, Malformed, Triple, owl, rdfs, swrl
+from sorites.formats.owl.terms import TYPE, Malformed, swrl
+from sorites.formats.rdf.terms import Triple, owl, rdfs
 
 AXIOM = Node("axiom", "")
 

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from sorites.formats.owl.grammar import Node
 from sorites.formats.owl.graph import DECLARED_AS, Graph
-from sorites.formats.owl.terms import TRUE, TYPE, Malformed, owl, swrl, xsd
+from sorites.formats.owl.terms import TRUE, TYPE, Malformed, swrl, xsd
+from sorites.formats.rdf.terms import owl
 
 ENTITIES = {
     "Class": "class",

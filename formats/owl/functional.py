@@ -8,8 +8,9 @@ from sorites.errors import InputError
 from sorites.formats.owl.axioms import Header, build
 from sorites.formats.owl.grammar import SIGNATURES, Node
 from sorites.formats.owl.graph import Graph
-from sorites.formats.owl.terms import PREFIXES, Malformed, Triple, anonymous_individual, expand, literal
+from sorites.formats.owl.terms import PREFIXES, Malformed, anonymous_individual, expand, literal
 from sorites.formats.rdf.iris import shortened
+from sorites.formats.rdf.terms import Triple
 
 _STRING_BODY = r'[^"\\]*+(?:\\.[^"\\]*+)*+'
 _NAME = r'[^\s()<>"=#](?:[^\s()<>"=\\]++|\\.)*+'

@@ -6,7 +6,8 @@ from hashlib import blake2b
 
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.owl.grammar import Node
-from sorites.formats.owl.terms import BUILT_IN, TYPE, Triple, iri, owl, rdf, rdfs
+from sorites.formats.owl.terms import BUILT_IN, TYPE, iri
+from sorites.formats.rdf.terms import Triple, owl, rdf, rdfs
 
 DECLARED_AS = {
     "class": owl("Class"),

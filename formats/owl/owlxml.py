@@ -10,8 +10,9 @@ from sorites.formats.owl.axioms import Header, build
 from sorites.formats.owl.expressions import ENTITIES
 from sorites.formats.owl.grammar import SIGNATURES, Node
 from sorites.formats.owl.graph import Graph
-from sorites.formats.owl.terms import PREFIXES, Malformed, Triple, anonymous_individual, expand, literal
+from sorites.formats.owl.terms import PREFIXES, Malformed, anonymous_individual, expand, literal
 from sorites.formats.rdf.iris import shortened
+from sorites.formats.rdf.terms import Triple
 
 _BASE, _LANGUAGE = f"{PREFIXES['xml']} base", f"{PREFIXES['xml']} lang"
 _TEXT_ELEMENTS = {"IRI", "AbbreviatedIRI", "Literal", "Import"}

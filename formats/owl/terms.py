@@ -6,6 +6,7 @@ import pyoxigraph as ox
 
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.rdf.iris import BadTerm, iri_term, shortened
+from sorites.formats.rdf.terms import rdf
 
 PREFIXES = {
     "rdf": "http://www.w3.org/1999/02/22-rdf-syntax-ns#",
@@ -16,31 +17,13 @@ PREFIXES = {
 }
 BUILT_IN = tuple(f"<{namespace}" for namespace in PREFIXES.values())
 
-Triple = tuple[str, str, str]
-
 
 class Malformed(Exception):
     """A fault in an ontology. The reader that catches it knows the file and the line."""
 
 
-def rdf(name: str) -> str:
-    return f"<{PREFIXES['rdf']}{name}>"
-
-
-def rdfs(name: str) -> str:
-    return f"<{PREFIXES['rdfs']}{name}>"
-
-
-def owl(name: str) -> str:
-    return f"<{PREFIXES['owl']}{name}>"
-
-
-def xsd(name: str) -> str:
-    return f"<{PREFIXES['xsd']}{name}>"
-
-
-def swrl(name: str) -> str:
-    return f"<http://www.w3.org/2003/11/swrl#{name}>"
+xsd = f"<{PREFIXES['xsd']}{{}}>".format
+swrl = "<http://www.w3.org/2003/11/swrl#{}>".format
 
 
 TYPE = rdf("type")

@@ -9,7 +9,8 @@ from sorites.formats.io.notes import ReadNotes
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.rdf.iris import BadTerm, blank_term, iri_term, literal_term
 from sorites.formats.rdf.lines import UNION_OF_GRAPHS, decode_lines, split_canonical
-from sorites.formats.rdf.statements import RDF_12, Triple
+from sorites.formats.rdf.statements import RDF_12
+from sorites.formats.rdf.terms import Triple
 
 BATCH_QUADS = 20_000
 

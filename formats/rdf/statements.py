@@ -7,9 +7,7 @@ import pyoxigraph as ox
 from sorites.formats.io.limits import MAX_TOKEN_BYTES, too_long
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.rdf.iris import BadTerm, iri_term, shortened, unescaped
-from sorites.formats.rdf.terms import RDF, XSD
-
-Triple = tuple[str, str, str]
+from sorites.formats.rdf.terms import RDF, XSD, Triple
 
 RDF_12 = "Triple terms and text directions belong to RDF 1.2, which Sorites does not read."
 TOKEN_TOO_LONG = too_long("term", MAX_TOKEN_BYTES)

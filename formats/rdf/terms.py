@@ -9,6 +9,11 @@ COLUMNS = ("subject", "predicate", "object")
 
 RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
 XSD = "http://www.w3.org/2001/XMLSchema#"
+rdf = f"<{RDF}{{}}>".format
+rdfs = "<http://www.w3.org/2000/01/rdf-schema#{}>".format
+owl = "<http://www.w3.org/2002/07/owl#{}>".format
+
+Triple = tuple[str, str, str]
 
 _HOST = r"[A-Za-z0-9._~\-]*+(?::[0-9]*+)?"
 _SEGMENT = r"A-Za-z0-9._~!$&'()*+,;=:@\-\x{A0}-\x{D7FF}\x{F900}-\x{FDCF}\x{FDF0}-\x{FFEF}\x{10000}-\x{1FFFD}"
@@ -34,3 +39,7 @@ CANONICAL_TERM = {
     "predicate": rf"\A{IRI}\z",
     "object": rf"\A(?:{IRI}|{BLANK}|{LITERAL})\z",
 }
+
+
+def column_names(arity: int) -> list[str]:
+    return [f"c{position}" for position in range(arity)]

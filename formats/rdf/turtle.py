@@ -15,7 +15,8 @@ from sorites.formats.rdf.blank_nodes import AnonymousNodes
 from sorites.formats.rdf.iris import BASE_HINT, LENIENT_HINT, BadTerm, escaped
 from sorites.formats.rdf.lines import SCHEMA, UNION_OF_GRAPHS
 from sorites.formats.rdf.quads import BATCH_QUADS, checked_triple, strict_triples
-from sorites.formats.rdf.statements import TOKEN_TOO_LONG, Triple, cause_of
+from sorites.formats.rdf.statements import TOKEN_TOO_LONG, cause_of
+from sorites.formats.rdf.terms import Triple
 from sorites.formats.rdf.turtle_lexer import fault_in, guarded, has_open_iri, statements
 
 _BATCH_STATEMENTS = 1_000

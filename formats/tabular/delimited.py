@@ -8,6 +8,7 @@ import polars as pl
 from sorites.errors import InputError
 from sorites.formats.io.limits import MAX_LINE_BYTES
 from sorites.formats.io.text import LineTooLong, line_blocks, not_utf8
+from sorites.formats.rdf.terms import column_names
 from sorites.formats.tabular.dialects import SEPARATORS, BadQuotes, Dialect, split_row, without_padding
 
 # Trimmed cells, and the line on which each row starts.
@@ -40,7 +41,7 @@ class DelimitedFile:
         """The rows of a block in which each line is one, with the right number of cells and none of them empty."""
         count, has_quotes = block.count(b"\n"), b'"' in block
         # A first line of our own keeps Polars from taking the block for compressed data, or stripping a mark off it.
-        names = [f"c{position}" for position in range(self._arity)]
+        names = column_names(self._arity)
         content = self._separator.join(names).encode() + b"\n" + block
         try:
             if has_quotes:

@@ -6,17 +6,8 @@ from collections.abc import Collection
 import polars as pl
 
 from sorites.formats.io.options import ReadOptions
-from sorites.formats.tabular.cells import (
-    DECIMAL,
-    DOUBLE,
-    ESCAPES,
-    INTEGER,
-    NOT_TEXT,
-    TERM_LIKE,
-    XSD,
-    as_terms,
-    from_typed,
-)
+from sorites.formats.rdf.terms import XSD
+from sorites.formats.tabular.cells import DECIMAL, DOUBLE, ESCAPES, INTEGER, NOT_TEXT, TERM_LIKE, as_terms, from_typed
 
 # The types that a column can have, and the datatypes of their terms. The first that fits all its terms is taken.
 TYPES: list[tuple[pl.DataType, str]] = [

@@ -20,6 +20,7 @@ from sorites.formats.io.files import STANDARD_STREAM, read_errors
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.io.streams import chunks_of, in_parallel, peek
 from sorites.formats.io.text import as_utf8, with_line_feeds
+from sorites.formats.rdf.terms import column_names
 from sorites.formats.rdf.writing import joined
 from sorites.formats.tabular.cells import NOT_TEXT, BadCell, from_text, from_typed
 from sorites.formats.tabular.delimited import DelimitedFile
@@ -31,10 +32,6 @@ BATCH_ROWS = 1 << 19
 # With the first byte of a page header, since a text file may well start with the gene PAR1.
 _PARQUET = b"PAR1\x15"
 _SEPARATORS = {"csv": ",", "tsv": "\t"}
-
-
-def column_names(arity: int) -> list[str]:
-    return [f"c{position}" for position in range(arity)]
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from sorites.formats.io.notes import ReadNotes, Reject
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.rdf.iris import BadTerm, shortened
 from sorites.formats.rdf.lines import SCHEMA, UNION_OF_GRAPHS
-from sorites.formats.rdf.statements import Triple, parse_statement
-from sorites.formats.rdf.terms import CANONICAL_TERM, COLUMNS
+from sorites.formats.rdf.statements import parse_statement
+from sorites.formats.rdf.terms import CANONICAL_TERM, COLUMNS, Triple
 
 _BATCH_ROWS = 1 << 16
 _ONE_TERM = re.compile(r'<[^<>\r\n]*>|_:[^\s<>"#]*[^\s<>"#.]|"(?:[^"\\\r\n]++|\\.)*+"(?:@[\w-]+|\^\^<[^<>\r\n]*>)?')

@@ -16,16 +16,16 @@ class Abandoned(Exception):
 
 @dataclass(frozen=True)
 class Limits:
-    """While only copies are being derived, `before` has the relations as they were."""
+    """While only replicas are being derived, `before` has the relations as they were."""
 
     summary: Summary
-    copied: Sequence[Atom]
-    copy_limit: int
+    replicated: Sequence[Atom]
+    replica_limit: int
     max_facts: int | None
     one_step: bool = False
     before: Facts | None = None
 
-    def on_copies(self, before: Facts) -> Limits:
+    def on_replicas(self, before: Facts) -> Limits:
         return replace(self, before=before)
 
     def growing(self, clause: Clause, size: int) -> None:
@@ -33,17 +33,17 @@ class Limits:
         if self.max_facts is not None and size > self.max_facts and not is_internal(name):
             self.summary.excess = size, clause.name
             raise Abandoned
-        for number, pattern in enumerate(self.copied if size > self.copy_limit else ()):
+        for number, pattern in enumerate(self.replicated if size > self.replica_limit else ()):
             if pattern.relation == name and len(pattern.variables) == len(pattern.terms):
-                self.check_copy(number, size)
+                self.check_replica(number, size)
             elif self.before is not None and pattern.covers(clause.head):
-                self.check_copy(number, size - len(self.before.get(name, ())))
+                self.check_replica(number, size - len(self.before.get(name, ())))
 
     def round_done(self, by_clause: Mapping[Clause, int], sizes: Mapping[str, int]) -> bool:
         self.summary.rules += {clause.name for clause in by_clause}.difference(self.summary.rules)
         return not self.one_step
 
-    def check_copy(self, number: int, size: int) -> None:
-        if size > self.copy_limit and self.copied[number].variables:
+    def check_replica(self, number: int, size: int) -> None:
+        if size > self.replica_limit and self.replicated[number].variables:
             self.summary.outgrown = number
             raise Abandoned

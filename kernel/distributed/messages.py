@@ -1,7 +1,5 @@
 """What partitions send each other, and what they keep between rounds: arrays with an address."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -16,13 +14,13 @@ from sorites.kernel.evaluation.numbering import Ids
 EVERYONE = -1
 
 
-class Kind(IntEnum):
-    # Input, at its home or copied to everyone.
+class MessageKind(IntEnum):
+    # Input, at its home or replicated to everyone.
     GIVEN = 0
-    GIVEN_COPY = 1
+    GIVEN_REPLICA = 1
     # Rows that another partition has already put through the `anywhere` clauses.
     SENT = 2
-    COPY = 3
+    REPLICA = 3
     # A partition's memory: its rows as dense numbers, and pairs of a number and its id.
     KEPT = 4
     NUMBERING = 5
@@ -30,18 +28,22 @@ class Kind(IntEnum):
     FOUND = 6
 
 
-class Parcel(NamedTuple):
+IN_TRANSIT = MessageKind.SENT, MessageKind.REPLICA
+MEMORY = MessageKind.KEPT, MessageKind.NUMBERING
+
+
+class Message(NamedTuple):
     partition: int
-    kind: Kind
+    kind: MessageKind
     relation: str
     columns: NDArray[Any]
 
 
 @dataclass
 class Summary:
-    """What the driver hears of a partition's round. `load` counts the rows that it holds, copies aside.
+    """What the driver hears of a partition's round. `load` counts the rows that it holds, replicas aside.
 
-    The round was abandoned if the copied pattern with the number `outgrown` passed its limit, or if the rule in
+    The round was abandoned if the replicated pattern with the number `outgrown` passed its limit, or if the rule in
     `excess` took a relation to that size, which is over the limit for the closure.
     """
 
@@ -57,16 +59,16 @@ class Summary:
     excess: tuple[int, str] | None = None
 
 
-def deal(owners: Owners, relation: str, ids: Ids) -> Iterator[Parcel]:
-    """Parcels for some of the input."""
-    if (copied := owners.is_copied(relation, ids)).any():
-        yield Parcel(EVERYONE, Kind.GIVEN_COPY, relation, ids[:, copied])
-        ids = ids[:, ~copied]
+def distribute(owners: Owners, relation: str, ids: Ids) -> Iterator[Message]:
+    """Messages for some of the input."""
+    if (replicated := owners.is_replicated(relation, ids)).any():
+        yield Message(EVERYONE, MessageKind.GIVEN_REPLICA, relation, ids[:, replicated])
+        ids = ids[:, ~replicated]
     moves = list(owners.moves(relation, ids))
     if relation in owners.routing.homes:
         homes = owners.homes(relation, ids)
         moves = [(at[to != homes[at]], to[to != homes[at]]) for at, to in moves]
         for partition, rows in by_partition(ids, [(np.arange(len(homes)), homes)]):
-            yield Parcel(partition, Kind.GIVEN, relation, rows)
+            yield Message(partition, MessageKind.GIVEN, relation, rows)
     for partition, rows in by_partition(ids, moves):
-        yield Parcel(partition, Kind.SENT, relation, rows)
+        yield Message(partition, MessageKind.SENT, relation, rows)

@@ -1,7 +1,5 @@
 """Which partitions a row goes to. That depends on its ids alone, so every partition and every retry agrees."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
@@ -29,7 +27,7 @@ def matches(pattern: Atom, ids: Ids) -> Mask:
     return found
 
 
-def _scatter(columns: Ids, choices: int | Ids) -> Ids:
+def _hashed(columns: Ids, choices: int | Ids) -> Ids:
     """For each row, a number below `choices`. Ids are mixed, because their low bits are the term's kind."""
     mixed: NDArray[np.uint64] = np.zeros(columns.shape[1], np.uint64)
     for column in columns:
@@ -51,16 +49,16 @@ class Owners:
         for route in routing.routes:
             self._routes[route.pattern.relation].append(route)
 
-    def is_copied(self, relation: str, ids: Ids) -> Mask:
+    def is_replicated(self, relation: str, ids: Ids) -> Mask:
         found = np.zeros(ids.shape[1], bool)
-        for pattern in (*self.routing.copied, *self.routing.always_copied):
+        for pattern in (*self.routing.replicated, *self.routing.always_replicated):
             if pattern.relation == relation:
                 found |= matches(pattern, ids)
         return found
 
     def homes(self, relation: str, ids: Ids) -> Ids:
         column, partitions = self.routing.homes[relation], self.routing.partitions
-        return _scatter(ids, partitions) if column is None else self._one_owner(ids, column, Group(0, partitions))
+        return _hashed(ids, partitions) if column is None else self._one_owner(ids, column, Group(0, partitions))
 
     def owns(self, partition: int, keys: Ids, group: Group) -> Mask:
         first, width = self._window(keys, group)
@@ -92,13 +90,13 @@ class Owners:
             at = self.heavy.searchsorted(keys)
             spread = np.minimum(self._widths, group.size).take(at, mode="clip")
             widths = np.where(self.heavy.take(at, mode="clip") == keys, spread, 1)
-        return _scatter(keys[np.newaxis], group.size), widths
+        return _hashed(keys[np.newaxis], group.size), widths
 
     def _one_owner(self, ids: Ids, column: int, group: Group) -> Ids:
         owner, width = self._window(ids[column], group)
         if len(wide := np.flatnonzero(width > 1)):
             # The key once more, so that a row of one column is not placed twice by the same number.
-            owner[wide] += _scatter(ids[:, wide][[*range(len(ids)), column]], width[wide])
+            owner[wide] += _hashed(ids[:, wide][[*range(len(ids)), column]], width[wide])
         return group.first + owner % group.size
 
 

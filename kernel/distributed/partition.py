@@ -1,11 +1,9 @@
-"""One round of one partition: take in the parcels, reach the local fixpoint, and address what others need.
+"""One round of one partition: take in the messages, reach the local fixpoint, and address what others need.
 
 Every fact is put through the `anywhere` clauses by the partition that is given it or derives it, which keeps it
-and so also joins it with later copies. Every match of a `meeting` clause comes together at the owner of its key.
-A row is sent only when it is new to its sender, so the parcels come to an end, and then the closure is complete.
+and so also joins it with later replicas. Every match of a `meeting` clause comes together at the owner of its key.
+A row is sent only when it is new to its sender, so the messages come to an end, and then the closure is complete.
 """
-
-from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -16,42 +14,42 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sorites.kernel.distributed.limits import Abandoned, Limits
-from sorites.kernel.distributed.messages import EVERYONE, Kind, Parcel, Summary
+from sorites.kernel.distributed.messages import EVERYONE, IN_TRANSIT, MEMORY, Message, MessageKind, Summary
 from sorites.kernel.distributed.owners import Moves, Owners, by_partition
 from sorites.kernel.evaluation.fixpoint import saturate
 from sorites.kernel.evaluation.join import Source
 from sorites.kernel.evaluation.numbering import Ids, Numbering
-from sorites.kernel.storage.relation import EMPTY, Facts, Relation
+from sorites.kernel.storage.relation import EMPTY, Facts, Relation, plus
 from sorites.rules.distribution.placement import HEAVY
 from sorites.rules.planning.shapes import inherited_atom, transitivity
 from sorites.rules.program import Atom, Clause
 
 
 @dataclass(frozen=True)
-class Job:
-    """What all partitions are told. A copied pattern may have `copy_limit` rows."""
+class PartitionConfig:
+    """What all partitions are told. A replicated pattern may have `replica_limit` rows."""
 
     owners: Owners
-    copy_limit: int
+    replica_limit: int
     max_facts: int | None = None
 
 
-def run_partition(job: Job, number: int, parcels: Iterable[Parcel]) -> tuple[list[Parcel], Summary]:
-    partition = _Partition(job, number)
+def run_partition(config: PartitionConfig, number: int, messages: Iterable[Message]) -> tuple[list[Message], Summary]:
+    partition = _Partition(config, number)
     try:
-        sent = list(partition.round(parcels))
+        sent = list(partition.round(messages))
     except Abandoned:
         return [], partition.summary
-    partition.summary.receivers = sorted({parcel.partition for parcel in sent if parcel.kind in (Kind.SENT, Kind.COPY)})
+    partition.summary.receivers = sorted({message.partition for message in sent if message.kind in IN_TRANSIT})
     return sent, partition.summary
 
 
 class _Partition:
-    def __init__(self, job: Job, number: int) -> None:
-        self.job = job
+    def __init__(self, config: PartitionConfig, number: int) -> None:
+        self.config = config
         self.number = number
-        self.owners = job.owners
-        self.routing = routing = job.owners.routing
+        self.owners = config.owners
+        self.routing = routing = config.owners.routing
         self.summary = Summary(number)
         self.numbering = numbering = Numbering()
         meeting = {clause: group for clause, group in routing.meeting if 0 <= number - group.first < group.size}
@@ -59,51 +57,49 @@ class _Partition:
         self.everywhere, self.anywhere, self.meeting = map(
             numbering.clauses, (routing.everywhere, routing.anywhere, meeting)
         )
-        self.copied = [clause.head for clause in numbering.clauses(Clause("", p, ()) for p in routing.copied)]
+        self.replicated = [clause.head for clause in numbering.clauses(Clause("", p, ()) for p in routing.replicated)]
         self.arities = {
             clause.head.relation: len(clause.head.terms) for clause in (*self.everywhere, *self.anywhere, *meeting)
         }
         self.heads = set(self.arities)
-        self.watcher = Limits(self.summary, self.copied, job.copy_limit, job.max_facts)
+        self.watcher = Limits(self.summary, self.replicated, config.replica_limit, config.max_facts)
 
-    def round(self, parcels: Iterable[Parcel]) -> Iterator[Parcel]:
-        inbox = self._unpack(parcels)
+    def round(self, messages: Iterable[Message]) -> Iterator[Message]:
+        inbox = self._unpack(messages)
         heavy = self.numbering.relation(self.owners.heavy[np.newaxis])
-        kept, copies = inbox[Kind.KEPT], _union(inbox[Kind.GIVEN_COPY], inbox[Kind.COPY])
-        given = _minus(_union(inbox[Kind.GIVEN], inbox[Kind.GIVEN_COPY]), kept)
-        blockers = {**_union(kept, given, inbox[Kind.SENT]), **self._foreign()} if self._negates() else {}
+        kept, replicas = inbox[MessageKind.KEPT], _union(inbox[MessageKind.GIVEN_REPLICA], inbox[MessageKind.REPLICA])
+        given = _minus(_union(inbox[MessageKind.GIVEN], inbox[MessageKind.GIVEN_REPLICA]), kept)
+        blockers = {**_union(kept, given, inbox[MessageKind.SENT]), **self._foreign()} if self._negates() else {}
 
-        # All partitions have the same copies, so all derive the same from them, and none of that is sent.
-        on_copies = self.watcher.on_copies(_union(kept, copies))
-        common = self._derive(self.everywhere, _minus(kept, copies), copies, blockers, on_copies)
-        fresh = _union(given, _minus(copies, kept), common)
-        arrived = _minus(_minus(inbox[Kind.SENT], kept), fresh)
-        # The senders have done the rest, so arrivals take one step through the joins, and then count as settled.
+        # All partitions have the same replicas, so all derive the same from them, and none of that is sent.
+        on_replicas = self.watcher.on_replicas(_union(kept, replicas))
+        common = self._derive(self.everywhere, _minus(kept, replicas), replicas, blockers, on_replicas)
+        delta = _union(given, _minus(replicas, kept), common)
+        arrived = _minus(_minus(inbox[MessageKind.SENT], kept), delta)
+        # The senders have done the rest, so arrivals take one step through the joins, and then count as old.
         one_step = replace(self.watcher, one_step=True)
-        met = _minus(self._derive(self._on_arrivals(), kept, arrived, blockers, one_step), fresh)
-        settled = {**_plus(kept, arrived), HEAVY: heavy}
+        met = _minus(self._derive(self._on_arrivals(), kept, arrived, blockers, one_step), delta)
+        old = {**plus(kept, arrived), HEAVY: heavy}
         clauses = [*self.everywhere, *self.anywhere, *self.meeting]
-        derived = _plus(met, self._derive(clauses, settled, _plus(fresh, met), blockers, self.watcher))
+        derived = plus(met, self._derive(clauses, old, plus(delta, met), blockers, self.watcher))
 
-        received = _plus(_minus(fresh, given), arrived)
-        facts = _plus(_plus(kept, given), _plus(received, derived))
+        received = plus(_minus(delta, given), arrived)
+        facts = plus(plus(kept, given), plus(received, derived))
         self._weigh(facts)
         for name in {**received, **derived}:
             yield from self._address(name, received.get(name, EMPTY), derived.get(name, EMPTY))
         ids = self.numbering.ids
-        yield Parcel(self.number, Kind.NUMBERING, "", np.array([np.arange(len(ids)), ids]))
+        yield Message(self.number, MessageKind.NUMBERING, "", np.array([np.arange(len(ids)), ids]))
         for name, rows in facts.items():
-            yield Parcel(self.number, Kind.KEPT, name, np.array(rows.columns(self.arities[name])))
+            yield Message(self.number, MessageKind.KEPT, name, np.array(rows.columns(self.arities[name])))
 
-    def _derive(
-        self, clauses: Sequence[Clause], settled: Facts, fresh: Facts, blockers: Facts, watcher: Limits
-    ) -> Facts:
-        if not clauses or not fresh:
+    def _derive(self, clauses: Sequence[Clause], old: Facts, delta: Facts, blockers: Facts, watcher: Limits) -> Facts:
+        if not clauses or not delta:
             return {}
-        facts = saturate(clauses, settled, fresh, blockers, self.numbering.kinds(), watcher)
+        facts = saturate(clauses, old, delta, blockers, self.numbering.kinds(), watcher)
         heads = {clause.head.relation for clause in clauses}
-        grown = (n for n in heads if len(facts.get(n, ())) > len(settled.get(n, ())) + len(fresh.get(n, ())))
-        return _minus(_minus({name: facts[name] for name in sorted(grown)}, settled), fresh)
+        grown = (n for n in heads if len(facts.get(n, ())) > len(old.get(n, ())) + len(delta.get(n, ())))
+        return _minus(_minus({name: facts[name] for name in sorted(grown)}, old), delta)
 
     def _negates(self) -> bool:
         return any(clause.negated for clause in (*self.everywhere, *self.anywhere, *self.meeting))
@@ -117,59 +113,59 @@ class _Partition:
         foreign = {group: ~self.owners.owns(self.number, self.numbering.ids, group) for group in self.groups}
         return {group.foreign: Relation.of([np.flatnonzero(of).astype(np.uint32)]) for group, of in foreign.items()}
 
-    def _unpack(self, parcels: Iterable[Parcel]) -> Mapping[Kind, Facts]:
-        parts: dict[tuple[Kind, str], list[NDArray[Any]]] = defaultdict(list)
-        for _, kind, name, columns in parcels:
+    def _unpack(self, messages: Iterable[Message]) -> Mapping[MessageKind, Facts]:
+        parts: dict[tuple[MessageKind, str], list[NDArray[Any]]] = defaultdict(list)
+        for _, kind, name, columns in messages:
             parts[kind, name].append(columns)
-            if kind in (Kind.KEPT, Kind.NUMBERING):
+            if kind in MEMORY:
                 self.summary.kept_bytes += columns.nbytes
             else:
                 self.summary.received_bytes += columns.nbytes
                 self.summary.received_rows += columns.shape[1]
-        old, ids = np.hstack(parts.pop((Kind.NUMBERING, ""), [np.zeros((2, 0), np.int64)]))
+        old, ids = np.hstack(parts.pop((MessageKind.NUMBERING, ""), [np.zeros((2, 0), np.int64)]))
         renumbered = np.empty(len(old), np.uint32)
         renumbered[old] = self.numbering.numbers(ids)
-        inbox: dict[Kind, dict[str, Relation]] = defaultdict(dict)
+        inbox: dict[MessageKind, dict[str, Relation]] = defaultdict(dict)
         for kind, name in sorted(parts):
             columns = np.hstack(parts.pop((kind, name)))
             self.arities[name] = len(columns)
-            numbers = renumbered.take(columns) if kind == Kind.KEPT else self.numbering.numbers(columns)
+            numbers = renumbered.take(columns) if kind == MessageKind.KEPT else self.numbering.numbers(columns)
             inbox[kind][name] = Relation.of(list(numbers))
         return inbox
 
     def _weigh(self, facts: Facts) -> None:
-        copies: dict[str, int] = defaultdict(int)
-        for number, pattern in enumerate(self.copied):
+        replicas: dict[str, int] = defaultdict(int)
+        for number, pattern in enumerate(self.replicated):
             size = _matching(pattern, facts)
-            self.watcher.check_copy(number, size)
-            copies[pattern.relation] += size
-        copies |= {pattern.relation: _matching(pattern, facts) for pattern in self.routing.always_copied}
-        self.summary.load = sum(max(0, len(rows) - copies[name]) for name, rows in facts.items())
+            self.watcher.check_replica(number, size)
+            replicas[pattern.relation] += size
+        replicas |= {pattern.relation: _matching(pattern, facts) for pattern in self.routing.always_replicated}
+        self.summary.load = sum(max(0, len(rows) - replicas[name]) for name, rows in facts.items())
 
-    def _address(self, name: str, received: Relation, derived: Relation) -> Iterator[Parcel]:
+    def _address(self, name: str, received: Relation, derived: Relation) -> Iterator[Message]:
         owners, number = self.owners, self.number
         ids: Ids = np.hstack([self.numbering.columns(rows, self.arities[name]) for rows in (received, derived)])
         ours = np.arange(ids.shape[1]) >= len(received)
-        copied = owners.is_copied(name, ids)
-        if (ours & copied).any() and self.routing.partitions > 1:
-            yield Parcel(EVERYONE, Kind.COPY, name, ids[:, ours & copied])
+        replicated = owners.is_replicated(name, ids)
+        if (ours & replicated).any() and self.routing.partitions > 1:
+            yield Message(EVERYONE, MessageKind.REPLICA, name, ids[:, ours & replicated])
         moves: list[Moves] = []
         onward = ours
         if name in self.routing.homes:
             homes = owners.homes(name, ids)
             if (at_home := homes == number).any():
                 self.summary.found[name] = int(at_home.sum())
-                yield Parcel(number, Kind.FOUND, name, ids[:, at_home])
-            leaving = np.flatnonzero(ours & ~copied & ~at_home)
+                yield Message(number, MessageKind.FOUND, name, ids[:, at_home])
+            leaving = np.flatnonzero(ours & ~replicated & ~at_home)
             moves.append((leaving, homes[leaving]))
         gossips = self.routing.name == "speeddate" and name in self.heads
         if gossips:
             # A fact leaves for its keys from its home alone, so no duplicate travels on.
             onward = at_home if name in self.routing.homes else np.ones_like(ours)
-        chosen = np.flatnonzero(onward & ~copied)
+        chosen = np.flatnonzero(onward & ~replicated)
         moves += ((chosen[at], to) for at, to in owners.moves(name, ids[:, chosen], number if gossips else None))
         for partition, rows in by_partition(ids, moves, number):
-            yield Parcel(partition, Kind.SENT, name, rows)
+            yield Message(partition, MessageKind.SENT, name, rows)
 
 
 def _matching(pattern: Atom, facts: Facts) -> int:
@@ -180,12 +176,7 @@ def _minus(left: Facts, right: Facts) -> Facts:
     return {name: rest for name, rows in left.items() if (rest := rows.minus(right.get(name, EMPTY))).runs}
 
 
-def _plus(left: Facts, right: Facts) -> Facts:
-    """Of facts that have no row in common."""
-    return {**left, **{name: left.get(name, EMPTY).plus(rows) for name, rows in right.items()}}
-
-
 def _union(first: Facts, *others: Facts) -> Facts:
     for other in others:
-        first = _plus(first, _minus(other, first))
+        first = plus(first, _minus(other, first))
     return first

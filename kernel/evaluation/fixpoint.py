@@ -13,10 +13,10 @@ from typing import Protocol
 from polars import thread_pool_size
 
 from sorites.kernel.evaluation.collector import collect
-from sorites.kernel.evaluation.join import Join, Kinds, Rows, Source, Test, holds
+from sorites.kernel.evaluation.join import Bindings, Join, Kinds, Source, Test, holds
 from sorites.kernel.evaluation.transitive import close_transitively
 from sorites.kernel.storage.layout import Columns
-from sorites.kernel.storage.relation import EMPTY, Facts, Relation, stored
+from sorites.kernel.storage.relation import EMPTY, Facts, Relation, plus, stored
 from sorites.kernel.storage.sorted_run import SortedRun
 from sorites.rules.planning.shapes import inherited_atom, transitivity
 from sorites.rules.program import Clause, Expression, Variable, variables_in
@@ -39,29 +39,29 @@ class Watcher(Protocol):
 
 
 def saturate(
-    clauses: Sequence[Clause], settled: Facts, fresh: Facts, blockers: Facts, kinds: Kinds, watcher: Watcher
+    clauses: Sequence[Clause], old: Facts, delta: Facts, blockers: Facts, kinds: Kinds, watcher: Watcher
 ) -> dict[str, Relation]:
-    """All that follows from `settled`, which is closed under the clauses, and `fresh`, which is disjoint from it.
+    """All that follows from `old`, which is closed under the clauses, and `delta`, which is disjoint from it.
 
     Negated atoms are looked up in `blockers`. A row is in `delta` for one round and in `old` ever after. A round
     joins each delta row with all rows, and keeps only unseen conclusions; no clause makes an id, so this ends.
     """
     transitive = [shape for clause in clauses if (shape := transitivity(clause))]
     steps = [_Step(clause, inherited_atom(clause, transitive), blockers, kinds, watcher) for clause in clauses]
-    old, delta = dict(settled), {name: relation for name, relation in fresh.items() if relation.runs}
+    old, delta = dict(old), {name: relation for name, relation in delta.items() if relation.runs}
     going, rounds = True, count()
     with ThreadPoolExecutor(min(thread_pool_size(), 8)) as threads:
         while delta and going:
             spread = threads.map if sum(map(len, delta.values())) > _ROWS_WORTH_THREADS else map
             found = list(spread(partial(_Step.conclusions, old=old, delta=delta, ahead=next(rounds) >= _LONG), steps))
-            old, delta = _union(old, delta), _without_repeats(steps, found)
+            old, delta = plus(old, delta), _without_repeats(steps, found)
             by_clause: Counter[Clause] = Counter()
             for step in steps:
                 if step.own.runs:
                     by_clause[step.clause] += len(step.own)
             sizes = {name: len(old.get(name, EMPTY)) + len(delta.get(name, EMPTY)) for name in {*old, *delta}}
             going = watcher.round_done(by_clause, sizes)
-    return _union(old, delta)
+    return plus(old, delta)
 
 
 def query(clause: Clause, facts: Facts, kinds: Kinds) -> Relation:
@@ -76,7 +76,7 @@ def select(relation: Relation, variables: Sequence[Variable], condition: Express
     runs = []
     for run in relation.runs:
         columns = {variable: run.column(n) for n, variable in enumerate(stored(variables)) if variable in used}
-        passed = holds(condition, Rows(len(run), columns), kinds)
+        passed = holds(condition, Bindings(len(run), columns), kinds)
         runs.append(run if passed.all() else SortedRun(run.keys[passed], run.layout))
     return Relation(tuple(filter(len, runs)))
 
@@ -84,10 +84,6 @@ def select(relation: Relation, variables: Sequence[Variable], condition: Express
 def _tests(clause: Clause, blockers: Facts) -> list[Test]:
     negated = (Source(atom, blockers.get(atom.relation, EMPTY).runs) for atom in clause.negated)
     return [*map(Test.of, clause.filters), *(Test.of(source) for source in negated if source.size)]
-
-
-def _union(old: Facts, delta: Facts) -> dict[str, Relation]:
-    return {**old, **{name: old.get(name, EMPTY).plus(relation) for name, relation in delta.items()}}
 
 
 def _without_repeats(steps: Sequence[_Step], found: Sequence[Relation]) -> dict[str, Relation]:

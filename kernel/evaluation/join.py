@@ -24,15 +24,15 @@ _TOLERATED_FAN_OUT = 3
 
 
 @dataclass(frozen=True)
-class Rows:
+class Bindings:
     count: int
     columns: dict[Variable, Column]
 
-    def select(self, mask: Mask) -> Rows:
+    def select(self, mask: Mask) -> Bindings:
         at = np.flatnonzero(mask)
         if len(at) == self.count:
             return self
-        return Rows(len(at), {variable: column.take(at) for variable, column in self.columns.items()})
+        return Bindings(len(at), {variable: column.take(at) for variable, column in self.columns.items()})
 
     def values(self, term: Term) -> Column:
         return self.columns[term] if isinstance(term, Variable) else np.full(self.count, term, np.uint32)
@@ -52,7 +52,7 @@ class Source:
         self.runs = [found for run in runs if len(found := run.matching(pattern))]
         self.size = sum(map(len, self.runs))
 
-    def has_match(self, rows: Rows) -> Mask:
+    def has_match(self, rows: Bindings) -> Mask:
         if any(variable not in rows.columns for variable in self.variables) or not self.variables:
             return _Lookup(self, rows).counts > 0
         columns = [rows.columns[variable] for variable in self.variables]
@@ -65,7 +65,7 @@ class Source:
 class _Lookup:
     """For each row, the range of each of a source's indexes that agrees with it."""
 
-    def __init__(self, source: Source, rows: Rows) -> None:
+    def __init__(self, source: Source, rows: Bindings) -> None:
         self.rows = rows
         self.variables = sorted(source.variables, key=lambda variable: variable not in rows.columns)
         order = tuple(map(source.variables.index, self.variables))
@@ -79,7 +79,7 @@ class _Lookup:
             self.ranges.append((index, starts, counts))
             self.counts += counts
 
-    def expand(self, needed: set[Variable], chosen: Mask | None = None) -> Iterator[Rows]:
+    def expand(self, needed: set[Variable], chosen: Mask | None = None) -> Iterator[Bindings]:
         for index, starts, counts in self.ranges:
             hits = np.flatnonzero(counts if chosen is None else counts * chosen)
             for at, positions in self._pairs(index, hits, starts[hits], counts[hits], needed):
@@ -88,12 +88,12 @@ class _Lookup:
                 for position, variable in enumerate(self.variables):
                     if variable in needed and variable not in columns:
                         columns[variable] = index.layout.unpack(keys, position)
-                yield Rows(len(keys), columns)
+                yield Bindings(len(keys), columns)
 
     def _pairs(
         self, index: SortedRun, hits: Positions, starts: Positions, counts: Positions, needed: set[Variable]
     ) -> Iterator[tuple[Positions, Positions]]:
-        """Rows beside the positions in the index that they match, but perhaps for those that add nothing `needed`."""
+        """Pairs of a row and an index position that it matches. Pairs that add nothing `needed` may be left out."""
         matches = int(counts.sum())
         if not needed.issuperset(self.variables) and dense.may_pay(matches, len(hits)):
             firsts, one_hit, keys = np.unique(starts, return_index=True, return_inverse=True)
@@ -148,7 +148,7 @@ class Join:
             return
         sources = [source for source in sources if source.variables]
         if not sources:
-            yield from self._extend(Rows(1, {}), [], tests)
+            yield from self._extend(Bindings(1, {}), [], tests)
             return
         near = [s for s in sources if delta and not set(s.variables).isdisjoint(delta.variables)]
         first = min(near or sources, key=lambda source: source.size)
@@ -158,13 +158,13 @@ class Join:
             for start in range(0, len(run), BATCH_ROWS):
                 keys = run.keys[start : start + BATCH_ROWS]
                 columns = {v: run.layout.unpack(keys, n) for n, v in enumerate(first.variables) if v in needed}
-                yield from self._extend(Rows(len(keys), columns), rest, tests)
+                yield from self._extend(Bindings(len(keys), columns), rest, tests)
 
     def _needed(self, sources: Iterable[Source], tests: Iterable[Test]) -> set[Variable]:
         needed = {term for term in self.output if isinstance(term, Variable)}
         return needed.union(*(source.variables for source in sources), *(test.variables for test in tests))
 
-    def _extend(self, rows: Rows, sources: list[Source], tests: list[Test]) -> Iterator[list[Column]]:
+    def _extend(self, rows: Bindings, sources: list[Source], tests: list[Test]) -> Iterator[list[Column]]:
         bound = set(rows.columns)
         for test in tests:
             if rows.count and bound.issuperset(test.variables):
@@ -185,12 +185,12 @@ class Join:
                 yield from self._extend(batch, rest, tests)
 
     @staticmethod
-    def _projected(rows: Rows, needed: set[Variable]) -> Rows:
+    def _projected(rows: Bindings, needed: set[Variable]) -> Bindings:
         columns = {variable: column for variable, column in rows.columns.items() if variable in needed}
-        return Rows(rows.count if columns else 1, columns)
+        return Bindings(rows.count if columns else 1, columns)
 
 
-def holds(condition: Expression | Source, rows: Rows, kinds: Kinds) -> Mask:
+def holds(condition: Expression | Source, rows: Bindings, kinds: Kinds) -> Mask:
     if isinstance(condition, Source):
         return ~condition.has_match(rows)
     assert isinstance(condition, Call)
@@ -207,7 +207,7 @@ def holds(condition: Expression | Source, rows: Rows, kinds: Kinds) -> Mask:
     return equal
 
 
-def _next_joins(rows: Rows, sources: list[Source]) -> list[tuple[Source, _Lookup, Mask | None]]:
+def _next_joins(rows: Bindings, sources: list[Source]) -> list[tuple[Source, _Lookup, Mask | None]]:
     """The smallest source that shares a variable; or, if that one multiplies the rows, each row's own best."""
     sharing = [source for source in sources if not rows.columns.keys().isdisjoint(source.variables)]
     smallest, *others = sorted(sharing or sources, key=lambda source: source.size)

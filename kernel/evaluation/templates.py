@@ -5,8 +5,6 @@ with placeholders in the other positions. Whatever the clauses derive from the p
 with that key, so those conclusions are its templates.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace

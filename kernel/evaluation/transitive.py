@@ -32,10 +32,10 @@ def close_transitively(
         halves = edge.substitute({shape.end: _MIDDLE}), edge.substitute({shape.start: _MIDDLE})
         return join.matches([Source(halves[0], first.runs), Source(halves[1], second.runs)], [])
 
-    before, fresh = old.get(edge.relation, EMPTY), delta.get(edge.relation, EMPTY)
+    before, new = old.get(edge.relation, EMPTY), delta.get(edge.relation, EMPTY)
     closed = Relation(before.runs + own.runs)
     newly_guarded = (guarded(closed.runs, guard) for guard in shape.guards)
-    added = collect(chain(guarded(fresh.minus(own).runs), *newly_guarded), EMPTY)
+    added = collect(chain(guarded(new.minus(own).runs), *newly_guarded), EMPTY)
     if not added.runs:
         return EMPTY
     # A new path is a series of steps that each end in an added edge, and then perhaps one closed edge.
@@ -45,4 +45,4 @@ def close_transitively(
         paths = paths.plus(longer)
         growing(len(paths) - len(added))
     paths = paths.plus(collect(compose(paths, closed), paths, growing))
-    return paths.minus(fresh).minus(before)
+    return paths.minus(new).minus(before)

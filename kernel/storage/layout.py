@@ -1,7 +1,5 @@
 """Rows of ids as keys that sort as the rows do: one machine word where they fit, byte strings where they do not."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property

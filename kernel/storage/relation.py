@@ -90,3 +90,8 @@ class Relation:
 
 EMPTY = Relation()
 Facts = Mapping[str, Relation]
+
+
+def plus(left: Facts, right: Facts) -> dict[str, Relation]:
+    """The union of facts that have no row in common."""
+    return {**left, **{name: left.get(name, EMPTY).plus(rows) for name, rows in right.items()}}

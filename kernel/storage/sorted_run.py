@@ -74,8 +74,8 @@ class SortedRun:
             shared = at[self.keys.take(at, mode="clip") == theirs]
             return SortedRun(np.delete(self.keys, shared), self.layout) if len(shared) else self
         ours = self.keys if other.layout == self.layout else other.layout.pack(self.columns())
-        fresh = other.keys.take(places(ours, other.keys), mode="clip") != ours
-        return self if fresh.all() else SortedRun(self.keys[fresh], self.layout)
+        absent = other.keys.take(places(ours, other.keys), mode="clip") != ours
+        return self if absent.all() else SortedRun(self.keys[absent], self.layout)
 
     def ranges(self, prefix: Columns) -> tuple[Positions, Positions]:
         """Where the rows that start with each prefix begin, and how many there are."""

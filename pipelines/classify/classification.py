@@ -1,20 +1,18 @@
 """The result of `classify`, and the questions that it answers."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 
 from sorites.errors import UsageError
-from sorites.formats.owl.terms import owl
-from sorites.pipelines.classify.relations import Pattern, Tables, term_of
+from sorites.formats.rdf.terms import owl
+from sorites.pipelines.classify.relations import ElRelations, Pattern, term_of
 from sorites.pipelines.runtime.result import Result
 from sorites.pipelines.runtime.run import Run
 from sorites.rules.program import TRIPLE
 from sorites.rules.sets.loading import load_program
 
 _THING, _NOTHING = owl("Thing"), owl("Nothing")
-_ASKED = ("class", "nominal", "satisfiable", "unsatisfiable", "everything", "equivalent", "above", "direct")
+_KEPT = ("class", "nominal", "satisfiable", "unsatisfiable", "everything", "equivalent", "above", "direct")
 
 
 class Classification(Result):
@@ -24,10 +22,10 @@ class Classification(Result):
     leave out owl:Thing as a superclass, and put an unsatisfiable class below owl:Nothing alone.
     """
 
-    def __init__(self, run: Run, tables: Tables, report: dict[str, Any], imported: Sequence[str]) -> None:
-        super().__init__(run, tables["output"], report, imported)
-        tables.keep_only(TRIPLE, *_ASKED)
-        self._tables = tables
+    def __init__(self, run: Run, el: ElRelations, report: dict[str, Any], imported: Sequence[str]) -> None:
+        super().__init__(run, el["output"], report, imported)
+        el.keep_only(TRIPLE, *_KEPT)
+        self._el = el
 
     @property
     def unsatisfiable(self) -> list[str]:
@@ -48,11 +46,11 @@ class Classification(Result):
             return self.unsatisfiable
         if term != _THING:
             return self._find(("direct" if direct else "above", "?x", term), ("class", "?x"))
-        tables = self._tables
-        below = tables["satisfiable"].minus(tables["everything"])
-        if direct and len(tables["everything"]):
+        el = self._el
+        below = el["satisfiable"].minus(el["everything"])
+        if direct and len(el["everything"]):
             return self._find(("direct", "?x", "?top"), ("everything", "?top"), ("class", "?x"))
-        return tables.iris(below.minus(tables.select("?x", ("direct", "?x", "?y"))) if direct else below)
+        return el.iris(below.minus(el.select("?x", ("direct", "?x", "?y"))) if direct else below)
 
     def equivalents(self, name: str) -> list[str]:
         """The other classes that have the same members as a satisfiable class."""
@@ -73,11 +71,11 @@ class Classification(Result):
         from sorites.pipelines.explain.pipeline import explain
 
         self._require_open()
-        return explain(self._run, load_program(["el"]), {TRIPLE: self._tables[TRIPLE]}, triple)
+        return explain(self._run, load_program(["el"]), {TRIPLE: self._el[TRIPLE]}, triple)
 
     def close(self) -> None:
         super().close()
-        self._tables.keep_only()
+        self._el.keep_only()
 
     def _class(self, name: str) -> str:
         term = term_of(name)
@@ -87,8 +85,8 @@ class Classification(Result):
 
     def _holds(self, relation: str, term: str) -> bool:
         self._require_open()
-        return bool(len(self._tables.select(term, (relation, term))))
+        return bool(len(self._el.select(term, (relation, term))))
 
     def _find(self, *patterns: Pattern, variable: str = "?x") -> list[str]:
         self._require_open()
-        return self._tables.iris(self._tables.select(variable, *patterns))
+        return self._el.iris(self._el.select(variable, *patterns))

@@ -1,12 +1,11 @@
 """Example axioms as a user can read them: each blank node is spelled out in Turtle, to a small depth."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from sorites.formats.owl.terms import PREFIXES, TYPE, owl, rdf, rdfs
-from sorites.pipelines.classify.relations import Tables
+from sorites.formats.owl.terms import PREFIXES, TYPE
+from sorites.formats.rdf.terms import owl, rdf, rdfs
+from sorites.pipelines.classify.relations import ElRelations
 from sorites.rules.program import TRIPLE
 
 _DEPTH = 4
@@ -18,21 +17,21 @@ _NOT_OF_EXPRESSIONS = TYPE, rdfs("subClassOf"), owl("equivalentClass"), owl("dis
 Descriptions = dict[str, list[tuple[str, str]]]
 
 
-def spelled_out(tables: Tables, triples: Sequence[Sequence[str]]) -> list[str]:
-    descriptions = _describe(tables, [term for triple in triples for term in triple])
+def spelled_out(el: ElRelations, triples: Sequence[Sequence[str]]) -> list[str]:
+    descriptions = _describe(el, [term for triple in triples for term in triple])
     return [" ".join(_turtle(term, descriptions, _DEPTH) for term in triple) for triple in triples]
 
 
-def _describe(tables: Tables, terms: Iterable[str]) -> Descriptions:
+def _describe(el: ElRelations, terms: Iterable[str]) -> Descriptions:
     descriptions: Descriptions = defaultdict(list)
     for _ in range(_DEPTH):
         blanks = sorted({term for term in terms if term.startswith("_:") and term not in descriptions})
         if not blanks:
             break
-        tables.put("shown", blanks)
-        own = tables.select("?s ?p ?o", ("shown", "?s"), (TRIPLE, "?s", "?p", "?o"))
-        cells = tables.select("?s ?p ?o", ("shown", "?l"), ("cell", "?l", "?s"), (TRIPLE, "?s", "?p", "?o"))
-        rows = tables.terms(own, 3, _ROWS) + tables.terms(cells.minus(own), 3, _ROWS)
+        el.put("shown", blanks)
+        own = el.select("?s ?p ?o", ("shown", "?s"), (TRIPLE, "?s", "?p", "?o"))
+        cells = el.select("?s ?p ?o", ("shown", "?l"), ("cell", "?l", "?s"), (TRIPLE, "?s", "?p", "?o"))
+        rows = el.terms(own, 3, _ROWS) + el.terms(cells.minus(own), 3, _ROWS)
         for subject, predicate, value in rows:
             descriptions[subject].append((predicate, value))
         terms = [value for _, _, value in rows]

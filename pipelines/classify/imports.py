@@ -13,8 +13,10 @@ from sorites.formats.io.files import is_remote, local_path, matches, read_errors
 from sorites.formats.io.notes import ReadNotes
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.owl.catalog import CATALOG, Catalog
-from sorites.formats.owl.terms import TYPE, owl
+from sorites.formats.owl.terms import TYPE
+from sorites.formats.rdf.terms import owl
 from sorites.formats.reading import read_stream
+from sorites.pipelines.core.reservations import is_store
 
 
 @dataclass
@@ -70,13 +72,7 @@ def find_imports(sources: Sequence[Any], options: ReadOptions) -> Imports:
 def _local_files(source: Any) -> list[str]:
     if not isinstance(source, str):
         return []
-    return [file for root in matches(local_path(source)) for file in walk(root, _is_store)]
-
-
-def _is_store(folder: str) -> bool:
-    from sorites.dictionary.store.tables import is_store
-
-    return is_store(folder)
+    return [file for root in matches(local_path(source)) for file in walk(root, is_store)]
 
 
 def _imports_of(file: str, options: ReadOptions, present: set[str]) -> list[str]:

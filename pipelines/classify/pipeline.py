@@ -1,7 +1,5 @@
 """The `classify` job: the class hierarchy of an OWL 2 EL ontology, by the rules of rules/sets/el.dlog."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
@@ -9,7 +7,7 @@ from typing import Any, Unpack
 
 from sorites.pipelines.classify.classification import Classification
 from sorites.pipelines.classify.imports import find_imports
-from sorites.pipelines.classify.relations import Tables, term_of
+from sorites.pipelines.classify.relations import ElRelations, term_of
 from sorites.pipelines.classify.report import report_on
 from sorites.pipelines.core.options import Options, RunOptions, as_list
 from sorites.pipelines.runtime.outputs import Outputs
@@ -43,10 +41,10 @@ def perform(
             imports = find_imports(sources, options.reading)
             given = run.read(imports.sources)
         with run.phase("reason"):
-            tables = Tables(run.engine, run.data, run.evaluate(given).true)
+            el = ElRelations(run.engine, run.data, run.evaluate(given).true)
         with run.phase("collect"):
-            report = report_on(run, tables, imports, len(given[TRIPLE]))
-        result = Classification(run, tables, report | run.report(), list(imports.located.values()))
+            report = report_on(run, el, imports, len(given[TRIPLE]))
+        result = Classification(run, el, report | run.report(), list(imports.located.values()))
         if outputs:
             outputs.write(result)
             outputs.finish(run, result.report, f"{report['classes']:,} classes, {len(result):,} triples written")

@@ -1,7 +1,5 @@
 """The relations that the EL rules leave behind, read by name on any strategy."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,6 +7,7 @@ from typing import Any
 import pyoxigraph as ox
 
 from sorites.errors import UsageError
+from sorites.formats.rdf.terms import column_names
 from sorites.pipelines.core.data import Data
 from sorites.pipelines.core.engine import Engine
 from sorites.rules.program import Atom, Clause, Term, Variable
@@ -17,7 +16,7 @@ from sorites.rules.program import Atom, Clause, Term, Variable
 Pattern = tuple[str, ...]
 
 
-class Tables:
+class ElRelations:
     def __init__(self, engine: Engine[Any], data: Data[Any], facts: Mapping[str, Any]) -> None:
         self._engine, self._data = engine, data
         self._facts = {name.removeprefix("el/"): rows for name, rows in facts.items()}
@@ -49,8 +48,7 @@ class Tables:
         """The rows as text, sorted."""
         if not len(rows):
             return []
-        names = [f"c{position}" for position in range(arity)]
-        return sorted(self._data.to_polars(self._engine.table(rows, arity), names, limit).rows())
+        return sorted(self._data.to_polars(self._engine.table(rows, arity), column_names(arity), limit).rows())
 
     def iris(self, rows: Any, limit: int | None = None) -> list[str]:
         return sorted(term.removeprefix("<").removesuffix(">") for (term,) in self.terms(rows, 1, limit))

@@ -11,6 +11,8 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
+from sorites.formats.rdf.terms import COLUMNS
+
 if TYPE_CHECKING:
     import polars as pl
 
@@ -84,3 +86,13 @@ class Data(Protocol[Table]):
 def is_spark_frame(source: Any) -> bool:
     """Classic or Spark Connect, told without importing pyspark."""
     return hasattr(type(source), "mapInArrow")
+
+
+def write_graph_store(data: Data[Table], triples: Table, path: str, options: WriteOptions) -> None:
+    """A store that has distinct triples and nothing else."""
+    from sorites.dictionary.store.manifest import Manifest
+    from sorites.dictionary.store.transaction import Part
+
+    with data.writing_store(path, options) as transaction:
+        written = data.write_parts(transaction, {"triples": Part(triples, "triples", COLUMNS)}, extending=False)
+        transaction.commit(Manifest(written.tables))

@@ -1,14 +1,11 @@
 """What a strategy must offer. Strata, negation, values and equality are built on this once, for all of them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from functools import reduce
-from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
+from typing import Any, Protocol, Self, TypeVar
 
-if TYPE_CHECKING:
-    from sorites.pipelines.core.monitor import Monitor
-    from sorites.rules.program import Clause, Expression, Variable
+from sorites.pipelines.core.monitor import Monitor
+from sorites.rules.program import Clause, Expression, Variable
 
 
 class RowSet(Protocol):
@@ -48,8 +45,8 @@ class Engine(Protocol[Rows]):
     def saturate(
         self,
         clauses: Sequence[Clause],
-        settled: Mapping[str, Rows],
-        fresh: Mapping[str, Rows],
+        old: Mapping[str, Rows],
+        delta: Mapping[str, Rows],
         blockers: Mapping[str, Rows],
         monitor: Monitor,
     ) -> dict[str, Rows]:

@@ -1,7 +1,5 @@
 """Equality by representatives: one member of each group of equal terms stands for the group in every fact."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Generic
 
@@ -68,8 +66,8 @@ class Groups(Generic[Rows]):
         new = {name: engine.substitute(rows, self.arities[name], merged) for name, rows in facts.items() if len(rows)}
         if constants != self._constants:
             return {}, new
-        fresh = {name: rows.minus(facts[name]) for name, rows in new.items()}
-        return {name: rows.minus(fresh[name]) for name, rows in new.items()}, fresh
+        delta = {name: rows.minus(facts[name]) for name, rows in new.items()}
+        return {name: rows.minus(delta[name]) for name, rows in new.items()}, delta
 
     def adopt(self, mapping: Rows) -> None:
         self.mapping, self._keyed_rows = mapping, 0

@@ -1,18 +1,14 @@
 """The well-founded model of a plan, stratum by stratum, on any strategy."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic
 
-import polars as pl
-
+from sorites.pipelines.core.computed_values import compute_values
 from sorites.pipelines.core.data import Data
 from sorites.pipelines.core.engine import Engine, Rows, united
 from sorites.pipelines.core.equality import Groups
 from sorites.pipelines.core.monitor import Monitor
-from sorites.rules.planning.lowering import Computation
 from sorites.rules.planning.planner import Plan
 from sorites.rules.planning.strata import Stratum
 from sorites.rules.program import TRIPLE, Clause
@@ -57,9 +53,8 @@ class Evaluation(Generic[Rows]):
         self.engine = engine
         self.data = data
         self.monitor = monitor
-        arities = {**plan.arities, **asked_arities(plan)}
         named = list(map(int, plan.constants))
-        self.groups = Groups(engine, plan.equality, arities, named) if plan.equality else None
+        self.groups = Groups(engine, plan.equality, plan.arities, named) if plan.equality else None
         monitor.partial_is_sound = not any(clause.negated for clause in plan.clauses)
 
     def model(self, state: EvaluationState[Rows], checkpoint: Checkpoint[Rows] | None = None) -> Model[Rows]:
@@ -115,38 +110,23 @@ class Evaluation(Generic[Rows]):
     ) -> dict[str, Rows]:
         """Saturate, do what joins cannot (compute values, merge equal terms), and go on while that adds anything."""
         state = self._state
-        settled, fresh = state.old or {}, dict(facts) if state.delta is None else state.delta
+        old, delta = state.old or {}, dict(facts) if state.delta is None else state.delta
         state.old = state.delta = None
         groups = self.groups if self.plan.equality and self.plan.equality.merged else None
         while True:
             current = groups.rewritten(clauses) if groups else clauses
-            facts = self.engine.saturate(current, settled, fresh, blockers, self.monitor)
+            facts = self.engine.saturate(current, old, delta, blockers, self.monitor)
             if self.monitor.stopped_by:
                 return facts
-            settled, fresh = facts, self._answer_questions(facts)
+            old, delta = facts, compute_values(self.plan.computations, self.engine, self.data, facts)
             if groups and len(new := groups.keyed_equations(facts).minus(facts.get(TRIPLE, self.engine.empty))):
-                fresh[TRIPLE] = new
-            if groups and not fresh and len(merged := groups.new_groups(facts)):
-                settled, fresh = groups.merge(merged, facts)
-            if not any(map(len, fresh.values())):
-                return settled
+                delta[TRIPLE] = new
+            if groups and not delta and len(merged := groups.new_groups(facts)):
+                old, delta = groups.merge(merged, facts)
+            if not any(map(len, delta.values())):
+                return old
             if not self.monitor.may_go_on():
-                return united(settled, fresh)
-
-    def _answer_questions(self, facts: dict[str, Rows]) -> dict[str, Rows]:
-        """New answers. The questions are noted in `facts`, so that each is evaluated once."""
-        engine, fresh = self.engine, {}
-        for computation in self.plan.computations:
-            questions = facts.get(computation.questions.relation, engine.empty)
-            asked = facts.get(_asked(computation), engine.empty)
-            if len(questions) > len(asked):
-                facts[_asked(computation)] = questions
-                table = engine.table(questions.minus(asked), len(computation.questions.terms))
-                answers = self.data.map_terms(table, _Answering(computation), len(computation.answers.terms))
-                name = computation.answers.relation
-                if len(new := engine.rows(answers).minus(facts.get(name, engine.empty))):
-                    fresh[name] = new
-        return fresh
+                return united(old, delta)
 
     @staticmethod
     def _meets(stratum: Stratum, undefined: Mapping[str, Rows]) -> bool:
@@ -157,23 +137,5 @@ class Evaluation(Generic[Rows]):
         return {name: rows for name, rows in differences.items() if len(rows)}
 
 
-def asked_arities(plan: Plan) -> dict[str, int]:
-    """Of the relations that note which questions have been answered."""
-    return {_asked(computation): len(computation.questions.terms) for computation in plan.computations}
-
-
-def _asked(computation: Computation) -> str:
-    return f"asked#{computation.questions.relation}"
-
-
 def _size(facts: Mapping[str, Rows]) -> int:
     return sum(map(len, facts.values()))
-
-
-@dataclass(frozen=True)
-class _Answering:
-    computation: Computation
-
-    def __call__(self, questions: pl.DataFrame) -> pl.DataFrame:
-        schema = {f"c{n}": pl.String for n in range(len(self.computation.answers.terms))}
-        return pl.DataFrame(list(self.computation.answer(questions.iter_rows())), schema, orient="row")

@@ -1,7 +1,5 @@
 """A run's phases and rounds: their times and counts for the report, and the limits on them."""
 
-from __future__ import annotations
-
 import logging
 import time
 from collections import Counter
@@ -32,7 +30,7 @@ class Monitor:
         self.partial_is_sound = False
         self.stopped_by: str | None = None
         self.label: Callable[[str], None] = lambda _: None
-        # Strategies on Spark call this after a round with the facts that are settled, fresh and, if any, unfinished.
+        # Strategies on Spark call this after a round with the facts that are old, delta and, if any, unfinished.
         self.checkpoint: Callable[[Mapping[str, Any], Mapping[str, Any], Any], None] = lambda *_: None
         self._latest: Counter[str] = Counter()
         self._started = self._round_started = time.perf_counter()

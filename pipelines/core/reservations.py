@@ -8,13 +8,10 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TYPE_CHECKING
 
 from sorites.formats.io.destination import check_replaceable, write_errors
-from sorites.formats.rdf.terms import COLUMNS
 
 if TYPE_CHECKING:
     from sorites.dictionary.store.folder import Folder
     from sorites.dictionary.store.transaction import Transaction
-    from sorites.formats.io.options import WriteOptions
-    from sorites.pipelines.core.data import Data, Table
 
 
 class Reservations:
@@ -51,16 +48,6 @@ class Reservations:
             self._transactions.popitem()[1].close()
 
 
-def write_graph_store(data: Data[Table], triples: Table, path: str, options: WriteOptions) -> None:
-    """A store that has distinct triples and nothing else."""
-    from sorites.dictionary.store.manifest import Manifest
-    from sorites.dictionary.store.transaction import Part
-
-    with data.writing_store(path, options) as transaction:
-        written = data.write_parts(transaction, {"triples": Part(triples, "triples", COLUMNS)}, extending=False)
-        transaction.commit(Manifest(written.tables))
-
-
 def check_local_output(path: str, overwrite: bool, as_store: bool) -> None:
     """A store is written into the folder of an earlier one. Anything else takes the folder's place."""
     if not os.path.isdir(path):
@@ -76,10 +63,20 @@ def check_local_output(path: str, overwrite: bool, as_store: bool) -> None:
 
 def holds_no_result(folder: Folder, as_store: bool) -> bool:
     """Whether the folder has only what an unfinished first write leaves. It refuses to replace one that goes on."""
-    from sorites.dictionary.store.lease import refuse_live_claims
+    from sorites.dictionary.store.lease import refuse_live_leases
     from sorites.dictionary.store.manifest import find_manifest, is_unfinished
 
     # A store's own transaction looks for other writers.
     if not as_store:
-        refuse_live_claims(folder, folder.name)
+        refuse_live_leases(folder, folder.name)
     return is_unfinished(folder.entries()) and find_manifest(folder) is None
+
+
+def is_store(path: str) -> bool:
+    try:
+        entries = os.listdir(path)
+    except (OSError, ValueError):
+        return False
+    from sorites.dictionary.store.manifest import names_a_store
+
+    return names_a_store(entries)

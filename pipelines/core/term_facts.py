@@ -10,17 +10,12 @@ term_typed(t, datatype, key)    t has a recognised datatype, and shares `key` wi
                                 if it is ill-typed, or is the value of a typed literal.
 """
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator, Sequence
-from typing import TYPE_CHECKING
 
+import polars as pl
+
+from sorites.pipelines.core.data import Data, Table
 from sorites.rules.datatypes.values import ILL_TYPED, UNKNOWN, value_key, value_of
-
-if TYPE_CHECKING:
-    import polars as pl
-
-    from sorites.pipelines.core.data import Data, Table
 
 _NOTHING = "<http://www.w3.org/2002/07/owl#Nothing>"
 _W3C = r"^<http://www\.w3\.org/"
@@ -46,8 +41,6 @@ def term_facts(data: Data[Table], wanted: Collection[str], within: Sequence[Tabl
 
 
 def _describe(terms: pl.DataFrame) -> pl.DataFrame:
-    import polars as pl
-
     rows = [row for term in terms.to_series() for row in _typed_rows(term)]
     return pl.DataFrame(rows, schema=dict.fromkeys(("term", "datatype", "key"), pl.String), orient="row")
 

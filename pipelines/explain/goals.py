@@ -16,11 +16,11 @@ _FACT = re.compile(r"([^\W\d]\w*)\s*\((.*)\)", re.DOTALL)
 _TERM = re.compile(r"""\s*((?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|<[^<>]*>|\\.|[^\s,"'<>\\])+)\s*,?""")
 
 
-def parse_goal(question: str | Sequence[str], program: Program, options: ReadOptions) -> Atom:
+def parse_goal(goal: str | Sequence[str], program: Program, options: ReadOptions) -> Atom:
     """A triple as Turtle writes it, three such terms, or a fact `name(term, ...)`."""
-    relation, texts = TRIPLE, list(question)
-    if isinstance(question, str):
-        text = re.sub(r"(?<!\\)\.\Z", "", question.strip()).rstrip()
+    relation, texts = TRIPLE, list(goal)
+    if isinstance(goal, str):
+        text = re.sub(r"(?<!\\)\.\Z", "", goal.strip()).rstrip()
         if fact := _FACT.fullmatch(text):
             relation, text = fact[1], fact[2]
         texts = _TERM.findall(text) if not _TERM.sub("", text) else []
@@ -29,7 +29,7 @@ def parse_goal(question: str | Sequence[str], program: Program, options: ReadOpt
     if len(texts) != program.arities[relation]:
         form = "a triple is three terms, as in '<http://example.org/ada> a owl:Thing'"
         wanted = form if relation == TRIPLE else f"{relation} takes {program.arities[relation]} terms"
-        raise UsageError(f"cannot explain {question!r}: {wanted}.")
+        raise UsageError(f"cannot explain {goal!r}: {wanted}.")
     return Atom(relation, tuple(_term(str(text), program.prefixes, options) for text in texts))
 
 

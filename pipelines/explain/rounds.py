@@ -5,18 +5,17 @@ earlier ones in one step. Here each does, so a proof that only looks at earlier 
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from sorites.kernel.storage.relation import EMPTY, Facts, Relation
+from sorites.pipelines.core.computed_values import compute_values
 from sorites.pipelines.core.data import Data
 from sorites.pipelines.core.engine import Engine
 from sorites.pipelines.core.monitor import Monitor
-from sorites.rules.planning.lowering import Computation
 from sorites.rules.planning.planner import Plan
 from sorites.rules.program import Atom, Clause
 
@@ -49,7 +48,7 @@ def facts_by_round(
             break
         facts = {**blockers, **known, **{_NEW + name: rows for name, rows in new.items()}}
         due = [clause for name in new for clause in readers[name]] if number else clauses
-        new, by_clause = dict(_answers(data, plan.computations, new)), Counter[Clause]()
+        new, by_clause = compute_values(plan.computations, engine, data, new), Counter[Clause]()
         for clause in due:
             name = clause.head.relation
             found = engine.query(clause, facts).minus(known.get(name, EMPTY)).minus(new.get(name, EMPTY))
@@ -63,16 +62,6 @@ def facts_by_round(
 
 def _renamed(atoms: Sequence[Atom], prefix: str) -> tuple[Atom, ...]:
     return tuple(Atom(prefix + atom.relation, atom.terms) for atom in atoms)
-
-
-def _answers(data: Data[Any], computations: Sequence[Computation], new: Facts) -> Iterator[tuple[str, Relation]]:
-    for computation in computations:
-        if questions := new.get(computation.questions.relation):
-            names = [f"c{position}" for position in range(len(computation.questions.terms))]
-            asked = data.decode(questions.columns(len(names)), names)
-            if answers := list(computation.answer(asked.iter_rows())):
-                table = data.encode(pl.DataFrame(answers, orient="row"))
-                yield computation.answers.relation, Relation.of(table)
 
 
 def has_fact(facts: Facts, fact: Atom) -> bool:

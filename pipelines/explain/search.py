@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from sorites.kernel.evaluation.join import Kinds, Rows, holds
+from sorites.kernel.evaluation.join import Bindings, Kinds, holds
 from sorites.kernel.storage.relation import Facts, Relation
 from sorites.pipelines.explain.rounds import Rounds
 from sorites.rules.program import Atom, Clause, Rule, Variable, variables_in
@@ -109,7 +109,7 @@ class Search:
         """Whether no test fails among those whose variables all have values."""
         for test in clause.filters:
             if all(variable in binding for variable in variables_in(test)):
-                row = Rows(1, {variable: np.array([value], np.uint32) for variable, value in binding.items()})
+                row = Bindings(1, {variable: np.array([value], np.uint32) for variable, value in binding.items()})
                 if not holds(test, row, self._kinds)[0]:
                     return False
         negated = (atom.substitute(binding) for atom in clause.negated)

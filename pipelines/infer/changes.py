@@ -1,12 +1,9 @@
 """The triples that an update adds and deletes, and what their blank nodes mean."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
-
-import polars as pl
 
 from sorites.errors import InputError
 from sorites.formats.io.detection import split_suffixes
@@ -55,15 +52,7 @@ def read_changes(
 def _relabelled(run: Run, blank: Any, among: Any) -> Any:
     """New nodes, whose labels follow from all that came with them. So a rerun of one update adds them only once."""
     scope = f"u{run.data.digest(run.engine.table(among, 3)):016x}_"
-    return run.engine.rows(run.data.map_terms(run.engine.table(blank, 3), _Scoping(scope), 3))
-
-
-@dataclass(frozen=True)
-class _Scoping:
-    scope: str
-
-    def __call__(self, terms: pl.DataFrame) -> pl.DataFrame:
-        return scoped(terms, self.scope)
+    return run.engine.rows(run.data.map_terms(run.engine.table(blank, 3), partial(scoped, scope=scope), 3))
 
 
 def _with_stored_labels(run: Run, deleted: Any, stored: Any, files: Sequence[str]) -> Any:

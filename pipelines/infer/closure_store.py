@@ -1,7 +1,5 @@
 """A closure as a store that `update` can go on from: its tables, rules and report. docs/store.md specifies it."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +9,7 @@ from sorites.dictionary.store.folder import Folder
 from sorites.dictionary.store.manifest import DataFile, Manifest, Tables
 from sorites.dictionary.store.transaction import Part, Transaction
 from sorites.errors import InputError
-from sorites.formats.rdf.terms import COLUMNS
+from sorites.formats.rdf.terms import COLUMNS, column_names
 from sorites.pipelines.infer.task import Task
 from sorites.pipelines.runtime.run import Run
 from sorites.rules.planning.digest import plan_digest
@@ -118,4 +116,4 @@ def _are_output(files: list[DataFile]) -> set[bool]:
 
 
 def _columns(table: str, arity: int) -> tuple[str, ...]:
-    return COLUMNS if table in (INPUT, INFERRED, STATED) else tuple(f"c{position}" for position in range(arity))
+    return COLUMNS if table in (INPUT, INFERRED, STATED) else tuple(column_names(arity))

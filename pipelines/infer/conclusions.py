@@ -1,7 +1,5 @@
 """From a model to what is written: equal terms spelled out or named once, and nothing malformed or tautologous."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

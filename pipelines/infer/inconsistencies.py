@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from sorites.formats.rdf.terms import column_names
 from sorites.pipelines.infer.conclusions import Conclusions
 from sorites.rules.planning.lowering import Constraint
 from sorites.rules.program import TRIPLE, Atom, is_internal
@@ -20,7 +21,7 @@ def inconsistencies(constraints: Sequence[Constraint], conclusions: Conclusions)
         if not len(matches):
             continue
         unlisted += max(len(matches) - LISTED_PER_CONSTRAINT, 0)
-        names = [f"c{position}" for position in range(len(columns))]
+        names = column_names(len(columns))
         rows = data.to_polars(engine.table(matches, len(columns)), names, LISTED_PER_CONSTRAINT).rows()
         rule = constraint.rule
         # The helper relations of a built-in set say less to a user than its triples do.

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import polars as pl
 
 from sorites.formats.io.options import WriteOptions
-from sorites.pipelines.core.evaluation import Model, asked_arities
+from sorites.pipelines.core.evaluation import Model
 from sorites.pipelines.core.options import PathLike
 from sorites.pipelines.infer.conclusions import Conclusions
 from sorites.pipelines.infer.ignored.constructs import ignored_constructs
@@ -39,9 +39,11 @@ class Relations(Result):
         return relation_to_polars(self._run.data, *self._relation(name))
 
     def relation_to_spark(self, name: str, spark: SparkSession | None = None) -> DataFrame:
-        from sorites.pipelines.runtime.relations import relation_to_spark
+        if self._run.backend.is_local:
+            return self._sent_to_spark(self.relation(name), spark)
+        from sorites.pipelines.backends.spark.io.relations import to_spark
 
-        return relation_to_spark(self._run.data, *self._relation(name), spark or self._run.backend.spark)
+        return to_spark(cast(Any, self._run.data), *self._relation(name))
 
     def export(self, name: str, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a relation as CSV, TSV or Parquet, by the suffix of `path`."""
@@ -123,8 +125,7 @@ class Inference(Relations):
             return Closure(tables, output, None)
         rest = self._conclusions.unwritten()
         state = model.true if rest is None else {**model.true, TRIPLE: rest}
-        arities = {TRIPLE: 3, **plan.arities, **asked_arities(plan)}
-        tables |= {STATE + name: (rows, arities[name]) for name, rows in state.items() if len(rows)}
+        tables |= {STATE + name: (rows, plan.arities[name]) for name, rows in state.items() if len(rows)}
         if model.groups and model.groups.equality.merged and len(model.groups.mapping):
             tables[EQUAL] = model.groups.mapping, 2
         return Closure(tables, output, "whole" if rest is None else "rest")

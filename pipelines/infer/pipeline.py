@@ -1,7 +1,5 @@
 """The `infer` job: the closure of some inputs under some rules."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Unpack

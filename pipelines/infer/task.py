@@ -1,7 +1,5 @@
 """What `infer` is asked for: the rules, the relations to load beside the triples, and the form of the result."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field

@@ -1,6 +1,4 @@
-"""The `update` job: a stored closure, made equal to a fresh run on its changed input."""
-
-from __future__ import annotations
+"""The `update` job: a stored closure, made equal to a new run on its changed input."""
 
 import os
 from collections.abc import Sequence
@@ -85,7 +83,7 @@ class _Update:
         self.run = run
         self.stored = stored
         self.summary: dict[str, Any] = {}
-        self._settled: dict[str, Any] = {}
+        self._old: dict[str, Any] = {}
         self._added: Any = None
         self._known_already: Any = None
 
@@ -98,17 +96,17 @@ class _Update:
             return given
         obstacle = self._obstacle()
         rows = stored.open(run, [name for name in stored.files if not obstacle or name.startswith((INPUT, FACTS))])
-        old = rows.get(INPUT, run.engine.empty)
-        changes = read_changes(run, old, add, delete, {RDF_TYPE, *plan.constants, *VOCABULARY})
+        stated = rows.get(INPUT, run.engine.empty)
+        changes = read_changes(run, stated, add, delete, {RDF_TYPE, *plan.constants, *VOCABULARY})
         obstacle = obstacle or ("triples are deleted" if len(changes.deleted) else None)
         self.summary = {name: len(triples) for name, triples in vars(changes).items()}
         self.summary |= {"incremental": not obstacle, "reason": obstacle}
         self._warn(changes, obstacle)
         given = {name.removeprefix(FACTS): facts for name, facts in rows.items() if name.startswith(FACTS)}
         if not obstacle:
-            return given | {TRIPLE: self._place(old, changes.added)}
+            return given | {TRIPLE: self._place(stated, changes.added)}
         stored.rows.clear()
-        given[TRIPLE] = old.minus(changes.deleted).plus(changes.added)
+        given[TRIPLE] = stated.minus(changes.deleted).plus(changes.added)
         run.resumption.remember(given, self.summary)
         return given
 
@@ -117,32 +115,32 @@ class _Update:
         plan = with_ids(run.plan, run.data)
         evaluation = Evaluation(plan, engine, run.data, run.monitor)
         mapping = self.stored.rows.get(EQUAL, engine.empty)
-        fresh = facts_about_terms(plan, engine, run.data, {TRIPLE: self._added})
+        delta = facts_about_terms(plan, engine, run.data, {TRIPLE: self._added})
         if len(mapping):
-            fresh[TRIPLE] = self._added
-            fresh = {name: engine.substitute(rows, plan.arities[name], mapping) for name, rows in fresh.items()}
-        fresh = {name: rows.minus(self._settled.get(name, engine.empty)) for name, rows in fresh.items()}
+            delta[TRIPLE] = self._added
+            delta = {name: engine.substitute(rows, plan.arities[name], mapping) for name, rows in delta.items()}
+        delta = {name: rows.minus(self._old.get(name, engine.empty)) for name, rows in delta.items()}
         if not len(mapping):
-            fresh[TRIPLE] = self._added.minus(self._known_already)
-        return evaluation.model(EvaluationState({}, old=self._settled, delta=fresh, representatives=mapping))
+            delta[TRIPLE] = self._added.minus(self._known_already)
+        return evaluation.model(EvaluationState({}, old=self._old, delta=delta, representatives=mapping))
 
-    def _place(self, old: Any, added: Any) -> Any:
+    def _place(self, stated: Any, added: Any) -> Any:
         """Put the model together again, and give the new input.
 
         The input and the model are made of the same parts, so that later their difference takes no search.
         """
         rows, empty = self.stored.rows, self.run.engine.empty
-        self._settled = {name.removeprefix(STATE): facts for name, facts in rows.items() if name.startswith(STATE)}
-        self._added, state = added, self._settled.get(TRIPLE, empty)
+        self._old = {name.removeprefix(STATE): facts for name, facts in rows.items() if name.startswith(STATE)}
+        self._added, state = added, self._old.get(TRIPLE, empty)
         if len(rows.get(EQUAL, empty)):
-            return old.beside(added)
+            return stated.beside(added)
         derived = state if self.stored.state == "whole" else rows.get(INFERRED, empty).beside(state)
         unknown = added.minus(derived)
         self._known_already = known = added.minus(unknown)
         self._added = known.beside(unknown)
         if self.stored.state == "rest":
-            self._settled[TRIPLE] = beside([old, known, derived.minus(known)])
-        return old.beside(self._added)
+            self._old[TRIPLE] = beside([stated, known, derived.minus(known)])
+        return stated.beside(self._added)
 
     def _obstacle(self) -> str | None:
         """Why even additions cannot go on from the stored closure."""
@@ -155,11 +153,9 @@ class _Update:
         return None
 
     def _warn(self, changes: Changes, obstacle: str | None) -> None:
-        run = self.run
+        run, warn = self.run, self.run.monitor.warn
         if len(changes.absent):
             (example,) = run.data.to_polars(run.engine.table(changes.absent, 3), ["s", "p", "o"], 1).rows()
-            run.monitor.warn(
-                f"triples to delete that are not in the input: {len(changes.absent):,}, such as {' '.join(example)}"
-            )
+            warn(f"triples to delete that are not in the input: {len(changes.absent):,}, such as {' '.join(example)}")
         if obstacle:
-            run.monitor.warn(f"{obstacle}, so the whole closure is computed again.")
+            warn(f"{obstacle}, so the whole closure is computed again.")

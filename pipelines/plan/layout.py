@@ -1,7 +1,5 @@
 """Paragraphs and lists of rules and patterns, in lines that fit a terminal."""
 
-from __future__ import annotations
-
 import re
 import textwrap
 from collections import Counter

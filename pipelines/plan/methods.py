@@ -1,7 +1,5 @@
 """How each clause of a plan runs on a strategy, in a phrase, from the analyses that the strategy itself follows."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 from sorites.rules.planning.planner import Plan
@@ -11,27 +9,27 @@ from sorites.rules.planning.strata import NEGATED
 from sorites.rules.program import Atom, Clause, Program
 
 # A phrase, and the name of the rule.
-Way = tuple[str, str]
+Method = tuple[str, str]
 
 
-def on_every_strategy(program: Program, plan: Plan) -> Iterator[Way]:
+def on_every_strategy(program: Program, plan: Plan) -> Iterator[Method]:
     """What the planner takes out of the strategies' hands."""
     if plan.equality and (found := equality_axioms(program.rules)):
         merged = "equal IRIs and blank nodes are merged, so these are joined only for literals"
         joined = "equal terms are not merged, because other rules could tell them apart, so these are joined"
         yield from ((merged if plan.equality.merged else joined, rule.name) for rule in found[1])
-    questions = {computation.questions.relation for computation in plan.computations}
+    arguments = {computation.arguments.relation for computation in plan.computations}
     violations = {constraint.violations.relation for constraint in plan.constraints}
     for clause in plan.clauses:
         if plan.equality and clause.head.relation in plan.equality.keyed:
             yield "terms with one key are merged, with no row for each pair", clause.name
-        elif clause.head.relation in questions:
+        elif clause.head.relation in arguments:
             yield "values are computed from the text of terms, between fixpoints", clause.name
         elif clause.head.relation in violations:
             yield "constraints, whose matches are inconsistencies", clause.name
 
 
-def in_kernel(clauses: Sequence[Clause]) -> Iterator[Way]:
+def in_kernel(clauses: Sequence[Clause]) -> Iterator[Method]:
     transitive = [shape for clause in clauses if (shape := transitivity(clause))]
     for clause in clauses:
         if transitivity(clause):
@@ -42,7 +40,7 @@ def in_kernel(clauses: Sequence[Clause]) -> Iterator[Way]:
             yield "semi-naive joins, in an order set by sizes" if _joins(clause) else "a scan", clause.name
 
 
-def on_mapreduce(clauses: Sequence[Clause]) -> Iterator[Way]:
+def on_mapreduce(clauses: Sequence[Clause]) -> Iterator[Method]:
     for clause in sorted(clauses, key=_joins):
         joins = _joins(clause)
         yield f"{joins} keyed binary join{'s' * (joins > 1)}" if joins else "a scan", clause.name
@@ -52,7 +50,7 @@ def as_written(pattern: Atom) -> Atom:
     return Atom(pattern.relation.removeprefix(NEGATED), pattern.terms)
 
 
-def on_cached_schema(found: Split) -> Iterator[Way]:
+def on_cached_schema(found: Split) -> Iterator[Method]:
     for clause in found.schema:
         if not is_bindings(clause.head):
             yield "on the driver" + ", by doubling" * bool(transitivity(clause)), clause.name

@@ -1,7 +1,5 @@
 """The `plan` job: how a program will run, from its rules alone."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from operator import itemgetter
@@ -23,7 +21,7 @@ from sorites.rules.program import Atom, Program, Variable
 from sorites.rules.syntax.names import Names, atom_text
 
 
-class Explanation:
+class PlanDescription:
     def __init__(self, program: Program) -> None:
         self.program = program
         self.plan = make_plan(program)
@@ -89,13 +87,13 @@ class Explanation:
                 "This depends on sizes. It holds while the schema fits --broadcast-limit. Beyond that the largest "
                 "patterns count as instance data, and their rules run in rounds."
             )
-        yield from self._patterns("Schema, copied to the driver", self.schema, 1)
+        yield from self._patterns("Schema, held on the driver", self.schema, 1)
         yield from _grouped(way for found in self.splits for way in methods.on_cached_schema(found))
 
     def _partitioned(self) -> Iterator[str]:
         yield from paragraph(
-            "Each partition runs as local does, between exchanges. This depends on sizes: a pattern is copied while "
-            "it is small, unless it is always copied."
+            "Each partition runs as local does, between exchanges. This depends on sizes: a pattern is replicated "
+            "while it is small, unless it is always replicated."
         )
         defaults = [default_routing(clauses) for clauses in self.on_spark]
         by_stratum = [f"{name} in stratum {number}" for number, name in enumerate(defaults, 1)]
@@ -106,9 +104,10 @@ class Explanation:
             yield f"  --routing {name}"
             routings = [route(clauses, name) for clauses in self.on_spark]
             found = [(how, clause.name) for routing in routings for clause, how in routing.how.items()]
+            always = (pattern for routing in routings for pattern in routing.always_replicated)
             blocks = {
-                "Copied": self._patterns("Copied", (p for routing in routings for p in routing.copied)),
-                "Always copied": self._patterns("Always copied", (p for each in routings for p in each.always_copied)),
+                "Replicated": self._patterns("Replicated", (p for routing in routings for p in routing.replicated)),
+                "Always replicated": self._patterns("Always replicated", always),
                 "Homes": listing("Facts lie at the owner of ?key", dict.fromkeys(self._homes(routings)), 2),
                 "Rules": _grouped(sorted(found, key=itemgetter(0)), 2),
             }
@@ -139,7 +138,7 @@ class Explanation:
         return most_general(atom for atom in map(methods.as_written, patterns) if atom.relation in self.program.arities)
 
 
-def _grouped(found: Iterable[methods.Way], depth: int = 1) -> Iterator[str]:
+def _grouped(found: Iterable[methods.Method], depth: int = 1) -> Iterator[str]:
     groups = defaultdict(list)
     for phrase, name in found:
         groups[phrase].append(name)

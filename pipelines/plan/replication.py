@@ -1,7 +1,5 @@
 """Weaver's analysis of a program, in words."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 
@@ -14,12 +12,12 @@ from sorites.rules.syntax.names import Names
 NO_RESTRICTION = "no part of the rules that gives triples, or relations of a rule file, has a useful replication scheme"
 
 _FAILURES = {
-    Need.MEETING: "two atoms are not copied, so their facts may lie apart",
-    Need.BLOCKING: "a negated atom is not copied",
-    Need.SHARING: "a copied fact is concluded from one that is not",
+    Need.MEETING: "two atoms are not replicated, so their facts may lie apart",
+    Need.BLOCKING: "a negated atom is not replicated",
+    Need.SHARING: "a replicated fact is concluded from one that is not",
 }
 _FATES = {
-    Fate.NARROWED: "Kept only for the cases that read and conclude copied facts",
+    Fate.NARROWED: "Kept only for the cases that read and conclude replicated facts",
     Fate.FAILS: "Given up, because they fail the test",
     Fate.PRIVATE: "Given up, because a rule file cannot use the term_ relations and functions of built-in sets",
     Fate.STRANDED: "Given up, because they need or serve only rules that are given up",
@@ -29,25 +27,25 @@ _LOSSES_SHOWN = 4
 
 
 def describe_test(program: Program, schema: Collection[Atom], names: Names) -> Iterator[str]:
-    """The test of the scheme that copies the `schema`, and the search for a useful one."""
+    """The test of the scheme that replicates the `schema`, and the search for a useful one."""
     rules, failing = program.rules, defaultdict(list)
     for rule in rules:
         if unmet := failures(rule, schema):
             failing[unmet[0].need].append(rule.name)
-    yield from paragraph(f"Copying the schema that cached-schema holds {'fails' if failing else 'passes'} the test.")
+    yield from paragraph(f"Replicating the schema of cached-schema {'fails' if failing else 'passes'} the test.")
     totals = Counter(rule.name for rule in rules)
     for need, cause in _FAILURES.items():
         yield from listing(cause, rule_names(failing[need], totals), 2)
     if (scheme := useful_scheme(rules)) is not None:
         yield from paragraph("There is a useful scheme: with it, the rules as they stand need no exchange.")
-        yield from _copies(scheme, names)
+        yield from _replicas(scheme, names)
         return
     yield from paragraph("There is no useful scheme for the rules as they stand.")
     if culprits := obstacle(rules):
-        title = "Every scheme that passes copies instance data. To force that, it takes only"
+        title = "Every scheme that passes replicates instance data. To force that, it takes only"
         yield from listing(title, rule_names((rule.name for rule in culprits), totals))
     else:
-        yield from paragraph("Every scheme that passes copies all the input that the rules read.")
+        yield from paragraph("Every scheme that passes replicates all the input that the rules read.")
 
 
 def describe_restriction(restriction: Restriction, names: Names) -> Iterator[str]:
@@ -57,12 +55,12 @@ def describe_restriction(restriction: Restriction, names: Names) -> Iterator[str
     whole, split = fates[Fate.WHOLE], fates[Fate.SPLIT] + fates[Fate.NARROWED]
     summary = f"{whole} kept whole, {split} split, {len(outcomes) - whole - split} given up"
     yield from paragraph(f"Of {counted(len(outcomes), 'rule')}: {summary}. What is kept needs no exchange.")
-    yield from _copies(restriction.copied, names)
+    yield from _replicas(restriction.replicated, names)
     losses = defaultdict(list)
     for outcome in outcomes:
         if outcome.fate is Fate.SPLIT:
             lost = tuple(pattern_text(pattern, names) for pattern in outcome.lost)
-            losses[lost if len(lost) <= _LOSSES_SHOWN else ("copied facts from others",)].append(outcome.rule.name)
+            losses[lost if len(lost) <= _LOSSES_SHOWN else ("replicated facts from others",)].append(outcome.rule.name)
     for lost, split_rules in losses.items():
         yield from listing("Split" if lost else "Split, with nothing lost", rule_names(split_rules, totals))
         yield from listing("no longer concluding", lost, 2)
@@ -79,5 +77,5 @@ def tautology_note(program: Program) -> list[str]:
     )
 
 
-def _copies(patterns: Collection[Atom], names: Names) -> list[str]:
-    return listing("Copied", (pattern_text(pattern, names) for pattern in patterns)) or paragraph("Nothing is copied.")
+def _replicas(patterns: Collection[Atom], names: Names) -> list[str]:
+    return listing("Replicated", (pattern_text(p, names) for p in patterns)) or paragraph("Nothing is replicated.")

@@ -1,7 +1,5 @@
 """A restricted rule set as a rule file, which `--rules FILE` reads like any other."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -19,10 +17,10 @@ def restricted_file(program: Program, restriction: Restriction) -> str:
     facts = [fact for fact in dict.fromkeys(program.facts) if fact.relation in read or not is_internal(fact.relation)]
     statements = [rule_text(_renamed_rule(rule, public), names) for rule in restriction.rules]
     statements += (fact_text(_renamed(fact, public), names) for fact in facts)
-    remarks = [f"Written by `sorites plan --emit` from {', '.join(program.sources)}.", ""]
-    shown = replace(restriction, copied=tuple(_renamed(pattern, public) for pattern in restriction.copied))
-    remarks += (*describe_restriction(shown, names), *tautology_note(program))
-    sections = (list(_comments(remarks)), names.declarations(), statements)
+    comments = [f"Written by `sorites plan --emit` from {', '.join(program.sources)}.", ""]
+    shown = replace(restriction, replicated=tuple(_renamed(pattern, public) for pattern in restriction.replicated))
+    comments += (*describe_restriction(shown, names), *tautology_note(program))
+    sections = (list(_comments(comments)), names.declarations(), statements)
     return "\n\n".join("\n".join(section) for section in sections if section) + "\n"
 
 
@@ -37,9 +35,9 @@ def public_names(program: Program) -> dict[str, str]:
     return public
 
 
-def _comments(remarks: list[str]) -> Iterator[str]:
+def _comments(comments: list[str]) -> Iterator[str]:
     # A file's name may have a line break in it.
-    return (f"# {line}".rstrip() for line in "\n".join(remarks).splitlines())
+    return (f"# {line}".rstrip() for line in "\n".join(comments).splitlines())
 
 
 def _renamed(atom: Atom, public: Mapping[str, str]) -> Atom:

@@ -1,11 +1,9 @@
 """The relations of a user's rules, in from files and frames and out again, wherever the run's data lives."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Sequence
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import polars as pl
 
@@ -14,9 +12,6 @@ from sorites.formats.tabular.relations import RelationReader, plan_export
 from sorites.pipelines.backends.local import relations as local_relations
 from sorites.pipelines.backends.local.data import LocalData
 from sorites.pipelines.core.data import Data, Table
-
-if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, SparkSession
 
 
 def load_relation(
@@ -46,14 +41,6 @@ def export_relation(data: Data[Table], table: Table, arity: int, path: str, over
 def relation_to_polars(data: Data[Table], table: Table, arity: int) -> pl.DataFrame:
     """The columns `c0`, `c1`, ..., typed as in a Parquet export."""
     return cast(pl.DataFrame, _side(data).to_polars(data, table, arity))
-
-
-def relation_to_spark(data: Data[Table], table: Table, arity: int, spark: SparkSession) -> DataFrame:
-    from sorites.pipelines.backends.spark.io import relations
-
-    if isinstance(data, LocalData):
-        return relations.from_polars(relation_to_polars(data, table, arity), spark)
-    return relations.to_spark(cast(Any, data), cast(Any, table), arity)
 
 
 def _side(data: Data[Any]) -> ModuleType:

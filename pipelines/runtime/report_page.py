@@ -1,7 +1,5 @@
 """A report as one HTML page that needs no other file and runs no script."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape

@@ -56,7 +56,7 @@ class Result:
         if not self._run.backend.is_local:
             frame: DataFrame = self._run.data.decode(self._table(), COLUMNS)
             return frame
-        return to_spark_frame(self.to_polars(), spark or self._run.backend.spark)
+        return self._sent_to_spark(self.to_polars(), spark)
 
     def to_graphframe(self, spark: SparkSession | None = None) -> GraphFrame:
         """Vertices have a term as their `id`, and each triple is an edge with a `predicate`."""
@@ -94,6 +94,12 @@ class Result:
         cells = "".join(f"<tr><th>{name}</th><td>{escape(str(value))}</td></tr>" for name, value in rows)
         return f"<table>{cells}</table>"
 
+    def _sent_to_spark(self, frame: pl.DataFrame, spark: SparkSession | None) -> DataFrame:
+        spark = spark or self._run.backend.spark
+        from sorites.pipelines.backends.spark.platform.batches import from_polars
+
+        return from_polars(frame, spark)
+
     def _write(self, path: str, options: WriteOptions) -> None:
         self._run.data.write(self._table(), path, options)
 
@@ -104,9 +110,3 @@ class Result:
     def _require_open(self) -> None:
         if self._closed:
             raise UsageError("this result has been closed.")
-
-
-def to_spark_frame(terms: pl.DataFrame, spark: SparkSession) -> DataFrame:
-    if spark.version.startswith("3."):
-        return spark.createDataFrame(terms.rows(), ", ".join(f"`{name}` string" for name in terms.columns))
-    return spark.createDataFrame(terms.to_arrow(compat_level=pl.CompatLevel.oldest()))

@@ -1,7 +1,5 @@
 """One run of a pipeline: it reads the inputs and evaluates a plan on them, with one strategy on one back end."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace

@@ -9,19 +9,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from sorites.rules.builtins import arithmetic
-from sorites.rules.datatypes.date_times import MOMENT_TYPES
+from sorites.rules.datatypes.date_times import DATE_TIME_TYPES
 from sorites.rules.datatypes.numbers import INTEGER_RANGES
-from sorites.rules.datatypes.values import (
-    ILL_TYPED,
-    UNKNOWN,
-    XSD_STRING,
-    is_known,
-    is_member,
-    literal,
-    value_key,
-    value_of,
-    xsd,
-)
+from sorites.rules.datatypes.values import ILL_TYPED, UNKNOWN, is_known, is_member, literal, value_key, value_of, xsd
 
 TRUE = literal("true", "boolean")
 FALSE = literal("false", "boolean")
@@ -57,7 +47,7 @@ def _ordered(left: str, right: str) -> tuple[Any, Any] | None:
         return numbers[1:]
     if x.space != y.space:
         return None
-    if x.space in MOMENT_TYPES:
+    if x.space in DATE_TIME_TYPES:
         return x.content.instant, y.content.instant
     return (x.content, y.content) if x.space in ("string", "boolean") else None
 
@@ -83,7 +73,7 @@ def _test(holds: Callable[[str, str], bool]) -> Function:
 
 def _outside(term: str, datatype: str) -> bool:
     # Most literals have the datatype that is asked of them, and then their value does not matter.
-    own = term.endswith('"' if datatype == XSD_STRING else datatype)
+    own = term.endswith('"' if datatype == xsd("string") else datatype)
     return not own and is_member(value_of(term), datatype) is False
 
 

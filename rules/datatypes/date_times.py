@@ -24,20 +24,20 @@ _LAYOUTS = {
 _PATTERNS = {
     name: layout.format(year=_YEAR, month=_MONTH, day=_DAY, time=_TIME) + _ZONE for name, layout in _LAYOUTS.items()
 }
-MOMENT_TYPES = tuple(_LAYOUTS)
+DATE_TIME_TYPES = tuple(_LAYOUTS)
 
 _DAYS_IN_400_YEARS = 146_097
 
 
-class Moment(NamedTuple):
-    """`instant` orders moments, taking UTC where there is no zone. `text` is canonical, and keeps the zone."""
+class DateTimeValue(NamedTuple):
+    """`instant` orders dates and times, taking UTC where there is no zone. `text` is canonical, and keeps the zone."""
 
     instant: tuple[int, str]
     zoned: bool
     text: str
 
 
-def parse_moment(datatype: str, lexical: str) -> Moment | None:
+def parse_date_time(datatype: str, lexical: str) -> DateTimeValue | None:
     match = re.fullmatch(_PATTERNS[datatype], lexical)
     if not match:
         return None
@@ -68,4 +68,4 @@ def parse_moment(datatype: str, lexical: str) -> Moment | None:
         day=f"{day.day:02}",
         time=f"{hour:02}:{minute:02}:{second:02}.{fraction}".removesuffix("."),
     )
-    return Moment((seconds, fraction), bool(zone), text + zone)
+    return DateTimeValue((seconds, fraction), bool(zone), text + zone)

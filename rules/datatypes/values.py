@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 from sorites.rules.datatypes import numbers, strings
-from sorites.rules.datatypes.date_times import MOMENT_TYPES, parse_moment
+from sorites.rules.datatypes.date_times import DATE_TIME_TYPES, parse_date_time
 
 
 def xsd(name: str) -> str:
@@ -61,8 +61,8 @@ _DATATYPES = {
     xsd("hexBinary"): _Datatype("hexBinary", strings.parse_hex),
     xsd("base64Binary"): _Datatype("base64Binary", strings.parse_base64),
     XML_LITERAL: _Datatype("XMLLiteral", strings.parse_xml),
-    **{xsd(name): _Datatype(name, partial(parse_moment, name)) for name in MOMENT_TYPES},
-    xsd("dateTimeStamp"): _Datatype("dateTime", partial(parse_moment, "dateTime"), lambda moment: moment.zoned),
+    **{xsd(name): _Datatype(name, partial(parse_date_time, name)) for name in DATE_TIME_TYPES},
+    xsd("dateTimeStamp"): _Datatype("dateTime", partial(parse_date_time, "dateTime"), lambda value: value.zoned),
 }
 
 DATATYPES = frozenset({*_DATATYPES, PLAIN_LITERAL, RDFS_LITERAL})
@@ -139,7 +139,7 @@ def value_key(term: str) -> str:
             return f"{_quoted(content)}^^{XML_LITERAL}"
         case "hexBinary" | "base64Binary":
             return literal(content, space)
-    return literal(content.text, space) if space in MOMENT_TYPES else term
+    return literal(content.text, space) if space in DATE_TIME_TYPES else term
 
 
 def literal(lexical: str, xsd_name: str) -> str:

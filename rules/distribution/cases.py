@@ -1,6 +1,4 @@
-"""A rule divided into cases, by the patterns that its conclusions match."""
-
-from __future__ import annotations
+"""A rule partitioned into cases, by the patterns that its conclusions match."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping

@@ -1,10 +1,8 @@
-"""Which patterns every partition gets a copy of, and by which column the other relations are divided.
+"""Which patterns every partition gets a copy of, and by which column the other relations are partitioned.
 
 Any choice gives the right closure. A good one keeps a recursion inside a partition: it divides what grows, by a
 column that the rules hand on unchanged, and copies what has to meet those rows without having that column.
 """
-
-from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
@@ -36,14 +34,14 @@ def live(clauses: Sequence[Clause], present: Collection[Atom]) -> list[Clause]:
         empty -= filled
 
 
-class Copying:
-    """`homes` has the column by which each divided relation lies."""
+class PartitionScheme:
+    """`homes` has the column by which each partitioned relation lies."""
 
     def __init__(self, clauses: Sequence[Clause], statistics: Statistics) -> None:
         self.statistics = statistics
         self.homes: dict[str, int] = {}
-        self.copied: dict[Atom, None] = {}
-        self._divided: set[Atom] = set()
+        self.replicated: dict[Atom, None] = {}
+        self._partitioned: set[Atom] = set()
         self._clauses = clauses
         self._patterns = list(dict.fromkeys(atom.pattern for clause in clauses for atom in clause.atoms))
         by_head = defaultdict(list)
@@ -52,19 +50,19 @@ class Copying:
         self._writers = {p: [c for c in by_head[p.relation] if c.head.overlaps(p)] for p in self._patterns}
         self._large = dict.fromkeys(filter(self._is_large, self._patterns))
         for pattern in sorted(self._large, key=self._promise, reverse=True):
-            self._divide(pattern)
+            self._partition(pattern)
         while True:
-            self._copy_partners()
+            self._replicate_partners()
             if heir := next(filter(self._inherits_key, self._undecided()), None):
-                self._divide(heir)
+                self._partition(heir)
                 continue
-            self._copy_sources()
+            self._replicate_sources()
             if not (undecided := self._undecided()):
                 break
-            self._divide(max(undecided, key=self._promise))
+            self._partition(max(undecided, key=self._promise))
 
     def key_of(self, atom: Atom) -> Term | None:
-        return atom.terms[self.homes[atom.relation]] if atom.pattern in self._divided else None
+        return atom.terms[self.homes[atom.relation]] if atom.pattern in self._partitioned else None
 
     def _is_large(self, pattern: Atom) -> bool:
         if not pattern.variables:
@@ -74,7 +72,7 @@ class Copying:
         return instances or any(pattern.covers(large) for large in self.statistics.too_large)
 
     def _undecided(self) -> list[Atom]:
-        return [pattern for pattern in self._patterns if pattern not in self._divided and pattern not in self.copied]
+        return [p for p in self._patterns if p not in self._partitioned and p not in self.replicated]
 
     def _promise(self, pattern: Atom) -> tuple[bool, int]:
         """A recursion that keeps one variable and takes another from elsewhere may square its input."""
@@ -93,35 +91,35 @@ class Copying:
         writers = [clause for clause in self._writers[pattern] if clause.head.pattern == pattern]
         return bool(writers) and all(any(key in c.head.variables for key in self._keys(c)) for c in writers)
 
-    def _copy_partners(self) -> None:
+    def _replicate_partners(self) -> None:
         for clause in self._clauses:
             keys = self._keys(clause)
             for atom in (*clause.body, *clause.negated) if keys else ():
-                # A triple pattern could only be divided as all triples are.
+                # A triple pattern could only be partitioned as all triples are.
                 at = [atom.terms[self.homes[atom.relation]]] if atom.relation in self.homes else atom.terms
-                if atom.pattern not in self._divided and not any(key in at for key in keys):
-                    self.copied[atom.pattern] = None
+                if atom.pattern not in self._partitioned and not any(key in at for key in keys):
+                    self.replicated[atom.pattern] = None
 
-    def _copy_sources(self) -> None:
-        """If every partition can derive a copied pattern for itself, that saves the rounds of sending it."""
-        waiting = list(self.copied)
+    def _replicate_sources(self) -> None:
+        """If every partition can derive a replicated pattern for itself, that saves the rounds of sending it."""
+        waiting = list(self.replicated)
         while waiting:
             pattern = waiting.pop()
             for clause in self._writers[pattern]:
                 for atom in (*clause.body, *clause.negated) if pattern.covers(clause.head) else ():
-                    if atom.pattern not in self._divided and atom.pattern not in self.copied:
-                        self.copied[atom.pattern] = None
+                    if atom.pattern not in self._partitioned and atom.pattern not in self.replicated:
+                        self.replicated[atom.pattern] = None
                         waiting.append(atom.pattern)
 
-    def _divide(self, pattern: Atom) -> None:
+    def _partition(self, pattern: Atom) -> None:
         if not pattern.variables:
-            self.copied[pattern] = None
+            self.replicated[pattern] = None
             return
         if pattern.relation not in self.homes:
             # Predicates are too few to divide by.
             columns = (0, 2) if pattern.relation == TRIPLE else range(len(pattern.terms))
             self.homes[pattern.relation] = max(columns, key=lambda column: self._merit(pattern, column))
-        self._divided.add(pattern)
+        self._partitioned.add(pattern)
 
     def _merit(self, pattern: Atom, column: int) -> int:
         """How many joins and conclusions would stay inside a partition, if the relation lay by this column."""
@@ -135,7 +133,7 @@ class Copying:
                     merit -= 1
                     continue
                 others = [other for other in clause.body if other is not atom]
-                large = [other for other in others if other.pattern in self._large or other.pattern in self._divided]
+                large = [o for o in others if o.pattern in self._large or o.pattern in self._partitioned]
                 merit += 2 * any(self.key_of(other) == key for other in others)
                 if atom is not clause.head and all(key in other.terms for other in large):
                     kept = clause.head.relation == atom.relation and clause.head.terms[column] == key

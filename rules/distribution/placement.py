@@ -1,12 +1,10 @@
-"""Clauses cut into steps whose divided atoms all have one variable, so that its owner sees every match."""
-
-from __future__ import annotations
+"""Clauses cut into steps whose partitioned atoms all have one variable, so that its owner sees every match."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from sorites.rules.distribution.partition_scheme import Copying
+from sorites.rules.distribution.partition_scheme import PartitionScheme
 from sorites.rules.planning.lowering import connected
 from sorites.rules.planning.shapes import transitivity
 from sorites.rules.program import TRIPLE, Atom, Clause, Variable, variables_in, variables_of
@@ -39,14 +37,14 @@ class Route(NamedTuple):
     partner: bool = False
 
 
-class Placing:
+class Placement:
     """See `rules.routing.Routing` for what it collects."""
 
-    def __init__(self, copying: Copying, homes: Mapping[str, int | None], *, by_rule: bool) -> None:
-        self.copying = copying
+    def __init__(self, scheme: PartitionScheme, homes: Mapping[str, int | None], *, by_rule: bool) -> None:
+        self.scheme = scheme
         self.homes = homes
         self.by_rule = by_rule
-        self.always_copied: list[Atom] = []
+        self.always_replicated: list[Atom] = []
         self.routes: dict[Route, None] = {}
         self.everywhere: list[Clause] = []
         self.anywhere: list[Clause] = []
@@ -54,19 +52,19 @@ class Placing:
         self.keys: list[tuple[Atom, int]] = []
         self._helpers = 0
 
-    def is_copied(self, atom: Atom) -> bool:
-        copied = self.copying.copied
-        return atom.pattern in copied or any(pattern.covers(atom) for pattern in (*copied, *self.always_copied))
+    def is_replicated(self, atom: Atom) -> bool:
+        replicated = self.scheme.replicated
+        return atom.pattern in replicated or any(p.covers(atom) for p in (*replicated, *self.always_replicated))
 
     def add(self, clause: Clause, group: Group) -> str:
         """Says how the clause will run."""
-        divided, blocking = self._divided(clause.body), self._divided(clause.negated)
-        if not divided and not blocking:
-            return self._on_copies(clause, group)
-        if len(divided) == 1 and not blocking and not self.by_rule:
+        partitioned, blocking = self._partitioned(clause.body), self._partitioned(clause.negated)
+        if not partitioned and not blocking:
+            return self._on_replicas(clause, group)
+        if len(partitioned) == 1 and not blocking and not self.by_rule:
             self.anywhere.append(clause)
-            return "where its facts lie" + ", and its conclusions are copied" * self.is_copied(clause.head)
-        atoms = divided + blocking
+            return "where its facts lie" + ", and its conclusions are replicated" * self.is_replicated(clause.head)
+        atoms = partitioned + blocking
         key = self._best_key(atoms, clause)
         if all(key in atom.terms for atom in atoms):
             self._meet(clause, key, group)
@@ -74,88 +72,91 @@ class Placing:
         first, rest = self._cut_negation(clause, key) if blocking else self._cut_join(clause, key)
         return f"{self.add(first, group)}, then {self.add(rest, group)}"
 
-    def _divided(self, atoms: Iterable[Atom]) -> list[Atom]:
-        return [atom for atom in dict.fromkeys(atoms) if not self.is_copied(atom)]
+    def _partitioned(self, atoms: Iterable[Atom]) -> list[Atom]:
+        return [atom for atom in dict.fromkeys(atoms) if not self.is_replicated(atom)]
 
     def _size(self, atom: Atom) -> int:
-        return self.copying.statistics.sizes.get(atom.pattern, 0)
+        return self.scheme.statistics.sizes.get(atom.pattern, 0)
 
     def _lies_by(self, atom: Atom, key: Variable) -> bool:
         return (column := self.homes.get(atom.relation)) is not None and atom.terms[column] == key
 
     def _best_key(self, atoms: Sequence[Atom], clause: Clause) -> Variable:
-        # Predicates, and whatever else the copies bind, have few values.
+        # Predicates, and whatever else the replicas bind, have few values.
         few = {atom.terms[1] for atom in atoms if atom.relation == TRIPLE}
         bound = variables_of(atom for atom in clause.body if atom not in atoms)
 
         def merit(key: Variable) -> tuple[int, ...]:
-            lying = sum(self.copying.key_of(atom) == key for atom in atoms)
+            lying = sum(self.scheme.key_of(atom) == key for atom in atoms)
             return sum(key in atom.terms for atom in atoms), key not in few, lying, key not in bound
 
         return max(variables_of(atoms), key=merit)
 
-    def _on_copies(self, clause: Clause, group: Group) -> str:
+    def _on_replicas(self, clause: Clause, group: Group) -> str:
         variables = clause.head.variables or variables_of(clause.body)
-        if self.is_copied(clause.head):
+        if self.is_replicated(clause.head):
             self.everywhere.append(clause)
-            return "in every partition, on copies"
+            return "in every partition, on replicas"
         if not variables:
             self.meeting.append((clause, Group(group.first, 1)))
-            return "in one partition, on copies"
-        key = max(variables, key=lambda variable: self.copying.key_of(clause.head) == variable)
+            return "in one partition, on replicas"
+        key = max(variables, key=lambda variable: self.scheme.key_of(clause.head) == variable)
         self.meeting.append((_only_at_owner(clause, key, group), group))
-        return f"on copies, divided by {key}"
+        return f"on replicas, partitioned by {key}"
 
     def _meet(self, clause: Clause, key: Variable, group: Group) -> None:
-        divided = sorted(self._divided(clause.body), key=self._size, reverse=True)
-        self.keys += ((atom.pattern, atom.terms.index(key)) for atom in divided)
-        if blocking := self._divided(clause.negated):
+        partitioned = sorted(self._partitioned(clause.body), key=self._size, reverse=True)
+        self.keys += ((atom.pattern, atom.terms.index(key)) for atom in partitioned)
+        if blocking := self._partitioned(clause.negated):
             self.routes |= {Route(atom.pattern, atom.terms.index(key), group, partner=True): None for atom in blocking}
             # Positive matches are right wherever they are found, but only the owner knows what is absent.
             clause = _only_at_owner(clause, key, group)
-        sent = {atom: self._send(atom, clause, key, group, sift=len(divided) > 1) for atom in divided}
+        sent = {atom: self._send(atom, clause, key, group, semi_join=len(partitioned) > 1) for atom in partitioned}
         if transitivity(clause):
             # The kernel closes this shape by doubling, as long as it finds it unchanged.
             restoring = (Clause(clause.name, atom, (helper,)) for atom, helper in sent.items() if helper != atom)
             self.meeting += ((step, group) for step in (clause, *restoring))
         else:
             self.meeting.append((_substituted(clause, sent), group))
-        if self.copying.statistics.skewed and len(divided) > 1:
-            for atom in divided[1:]:
+        if self.scheme.statistics.skewed and len(partitioned) > 1:
+            for atom in partitioned[1:]:
                 partner = self._helper(atom.variables)
                 self.anywhere.append(Clause(clause.name, partner, (sent[atom], Atom(HEAVY, (key,)))))
                 self.routes[Route(partner.pattern, partner.terms.index(key), group, partner=True)] = None
                 sent[atom] = partner
             self.meeting.append((_substituted(clause, sent), group))
 
-    def _send(self, atom: Atom, clause: Clause, key: Variable, group: Group, *, sift: bool) -> Atom:
-        """What the key's owner finds the atom's matches under. Those that no copied atom agrees with stay behind."""
+    def _send(self, atom: Atom, clause: Clause, key: Variable, group: Group, *, semi_join: bool) -> Atom:
+        """Route the atom's matches to the owner of `key`, and give the atom under which that owner finds them.
+
+        With `semi_join`, matches that no replicated atom agrees with are not sent.
+        """
         if self._lies_by(atom, key):
             return atom
-        copies = [other for other in clause.body if self.is_copied(other)]
-        if sift and (sieve := connected(copies, atom.variables)):
+        replicas = [other for other in clause.body if self.is_replicated(other)]
+        if semi_join and (reducers := connected(replicas, atom.variables)):
             helper = self._helper(atom.variables)
-            self.anywhere.append(Clause(clause.name, helper, (atom, *sieve)))
+            self.anywhere.append(Clause(clause.name, helper, (atom, *reducers)))
             atom = helper
         self.routes[Route(atom.pattern, atom.terms.index(key), group)] = None
         return atom
 
     def _cut_join(self, clause: Clause, key: Variable) -> tuple[Clause, Clause]:
-        divided = self._divided(clause.body)
-        copies = [atom for atom in clause.body if atom not in divided]
-        sharing = [atom for atom in divided if key in atom.terms]
-        for atoms in [sharing] if len(sharing) > 1 else ([atom] for atom in divided):
-            if len(body := (*atoms, *connected(copies, variables_of(atoms)))) > 1:
+        partitioned = self._partitioned(clause.body)
+        replicas = [atom for atom in clause.body if atom not in partitioned]
+        sharing = [atom for atom in partitioned if key in atom.terms]
+        for atoms in [sharing] if len(sharing) > 1 else ([atom] for atom in partitioned):
+            if len(body := (*atoms, *connected(replicas, variables_of(atoms)))) > 1:
                 return self._cut(clause, body, ())
         # In a cross product, each row of one side meets all of the other.
-        first, rest = self._cut(clause, (min(divided, key=self._size),), ())
-        self.always_copied.append(first.head.pattern)
+        first, rest = self._cut(clause, (min(partitioned, key=self._size),), ())
+        self.always_replicated.append(first.head.pattern)
         return first, rest
 
     def _cut_negation(self, clause: Clause, key: Variable) -> tuple[Clause, Clause]:
-        if len(clause.body) > 1 or self.is_copied(clause.body[0]):
+        if len(clause.body) > 1 or self.is_replicated(clause.body[0]):
             return self._cut(clause, clause.body, ())
-        blocking = self._divided(clause.negated)
+        blocking = self._partitioned(clause.negated)
         return self._cut(clause, clause.body, tuple(atom for atom in blocking if key in atom.terms))
 
     def _cut(self, clause: Clause, body: tuple[Atom, ...], negated: tuple[Atom, ...]) -> tuple[Clause, Clause]:

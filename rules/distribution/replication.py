@@ -1,11 +1,9 @@
 """Weaver's test of a replication scheme, from chapter 4 of his thesis on data-parallel inference.
 
-A scheme copies the facts that match some patterns to every partition, and leaves each other fact in any one. If it
+A scheme replicates the facts that match some patterns to every partition, and leaves each other fact in any one. If it
 passes the test, the partitions' closures add up to the whole closure with no exchange. The conditions are sufficient
 and not necessary. Each is a clause of two literals, so whether a scheme can meet them is a question of 2-SAT.
 """
-
-from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -19,14 +17,14 @@ from sorites.rules.program import RDF_TYPE, TRIPLE, Atom, Rule
 
 
 class Need(Enum):
-    MEETING = auto()  # Of two atoms one is copied, or their facts may lie apart.
-    BLOCKING = auto()  # A negated atom is copied, or a partition may miss the fact that blocks the rule.
-    SHARING = auto()  # If a conclusion is to be copied, every partition must be able to draw it.
+    MEETING = auto()  # Of two atoms one is replicated, or their facts may lie apart.
+    BLOCKING = auto()  # A negated atom is replicated, or a partition may miss the fact that blocks the rule.
+    SHARING = auto()  # If a conclusion is to be replicated, every partition must be able to draw it.
 
 
 @dataclass(frozen=True)
 class Condition:
-    """One of the `atoms` is copied. For SHARING it is also enough that no conclusion of the rule is."""
+    """One of the `atoms` is replicated. For SHARING it is also enough that no conclusion of the rule is."""
 
     need: Need
     atoms: tuple[Atom, ...]
@@ -39,21 +37,21 @@ def conditions(rule: Rule) -> Iterator[Condition]:
     yield from (Condition(Need.SHARING, (atom,)) for atom in body)
 
 
-def failures(rule: Rule, copied: Collection[Atom]) -> list[Condition]:
-    """The conditions that the rule does not meet when these patterns are copied."""
-    concludes_copied = any(case_of(rule, pattern) is not None for pattern in copied)
+def failures(rule: Rule, replicated: Collection[Atom]) -> list[Condition]:
+    """The conditions that the rule does not meet when these patterns are replicated."""
+    concludes_replicated = any(case_of(rule, pattern) is not None for pattern in replicated)
     return [
         condition
         for condition in conditions(rule)
-        if (concludes_copied or condition.need is not Need.SHARING)
-        and not any(pattern.covers(atom) for pattern in copied for atom in condition.atoms)
+        if (concludes_replicated or condition.need is not Need.SHARING)
+        and not any(pattern.covers(atom) for pattern in replicated for atom in condition.atoms)
     ]
 
 
 class Schemes:
-    """The schemes that copy no instance data and pass the test for the rules that are `kept`.
+    """The schemes that replicate no instance data and pass the test for the rules that are `kept`.
 
-    A rule that is kept and not `whole` may lose the cases in which it concludes a copied fact. Weaver relates two
+    A rule that is kept and not `whole` may lose the cases in which it concludes a replicated fact. Weaver relates two
     patterns through their intersection. Relating each head to each pattern that it overlaps says the same.
     """
 
@@ -61,15 +59,15 @@ class Schemes:
         self.rules = rules
         self.formula = formula = Formula()
         read = (atom for rule in rules for condition in conditions(rule) for atom in condition.atoms)
-        self.copied = {atom.pattern: formula.variable("copied", atom.pattern) for atom in read}
+        self.replicated = {atom.pattern: formula.variable("replicated", atom.pattern) for atom in read}
         self.kept = [formula.variable("kept", n) for n in range(len(rules))]
         self.whole = [formula.variable("whole", n) for n in range(len(rules))]
-        for pattern, copied in self.copied.items():
+        for pattern, replicated in self.replicated.items():
             if not may_be_schema(pattern, RDF_TYPE):
-                formula.require(-copied)
-            for special in self.copied:
+                formula.require(-replicated)
+            for special in self.replicated:
                 if pattern.covers(special):
-                    formula.require(-copied, self.copied[special])
+                    formula.require(-replicated, self.replicated[special])
         for number in range(len(rules)):
             self._add_rule(number)
 
@@ -79,38 +77,38 @@ class Schemes:
         formula.require(-whole, kept)
         for condition in conditions(rule):
             excuse = [stays] if condition.need is Need.SHARING else []
-            formula.require(-kept, *excuse, *(self.copied[atom.pattern] for atom in condition.atoms))
-        for pattern, copied in self.copied.items():
+            formula.require(-kept, *excuse, *(self.replicated[atom.pattern] for atom in condition.atoms))
+        for pattern, replicated in self.replicated.items():
             if (case := case_of(rule, pattern)) is not None:
-                formula.require(-stays, -copied, *([-whole] if case else []))
+                formula.require(-stays, -replicated, *([-whole] if case else []))
 
-    def require_divided_input(self) -> None:
-        """If all the input that the rules read were copied, every partition would do all the work."""
+    def require_partitioned_input(self) -> None:
+        """If all the input that the rules read were replicated, every partition would do all the work."""
         derived = {rule.head.relation for rule in self.rules if rule.head} - {TRIPLE}
         reads = [(kept, atom) for kept, rule in zip(self.kept, self.rules, strict=True) for atom in rule.body]
         chances = []
         for kept, atom in [read for read in reads if read[1].relation not in derived] or reads:
             chances.append(self.formula.variable("divides", kept, atom.pattern))
             self.formula.require(-chances[-1], kept)
-            self.formula.require(-chances[-1], -self.copied[atom.pattern])
+            self.formula.require(-chances[-1], -self.replicated[atom.pattern])
         self.formula.require(*chances)
 
-    def fewest_copies(self) -> tuple[Atom, ...]:
-        in_place = self.formula.maximise([-copied for copied in self.copied.values()])
-        return most_general(pattern for pattern, left in zip(self.copied, in_place, strict=True) if not left)
+    def fewest_replicas(self) -> tuple[Atom, ...]:
+        in_place = self.formula.maximise([-replicated for replicated in self.replicated.values()])
+        return most_general(pattern for pattern, left in zip(self.replicated, in_place, strict=True) if not left)
 
 
 def useful_scheme(rules: Sequence[Rule]) -> tuple[Atom, ...] | None:
-    """The fewest patterns to copy, of the schemes that pass, copy no instance data and divide some input."""
+    """The smallest scheme that passes the test, replicates no instance data, and leaves some input partitioned."""
     schemes = Schemes(rules)
-    schemes.require_divided_input()
+    schemes.require_partitioned_input()
     for whole in schemes.whole:
         schemes.formula.require(whole)
-    return schemes.fewest_copies() if schemes.formula.allows() else None
+    return schemes.fewest_replicas() if schemes.formula.allows() else None
 
 
 def obstacle(rules: Sequence[Rule]) -> list[Rule]:
-    """Rules that together make every scheme copy instance data, with none to spare. Empty if there are none."""
+    """Rules that together make every scheme replicate instance data, with none to spare. Empty if there are none."""
     schemes = Schemes(rules)
     needed = dict(zip(schemes.whole, rules, strict=True))
     if schemes.formula.allows(needed):

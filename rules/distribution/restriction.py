@@ -1,10 +1,8 @@
 """The largest part of a rule set that has a useful replication scheme, after Weaver's reduction to 3-SAT.
 
 Weaver splits the rules first, by patterns that he picks. Here the solver picks the patterns, knowing that rules can
-be split: it keeps as many rules as it can, and then copies as few patterns as it can.
+be split: it keeps as many rules as it can, and then replicates as few patterns as it can.
 """
-
-from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
@@ -19,7 +17,7 @@ from sorites.rules.program import TERM_RELATIONS, Atom, Call, Expression, Progra
 class Fate(Enum):
     WHOLE = auto()
     SPLIT = auto()  # Kept, but for the cases that are `lost`.
-    NARROWED = auto()  # Kept only where it reads and concludes copied facts.
+    NARROWED = auto()  # Kept only where it reads and concludes replicated facts.
     FAILS = auto()
     PRIVATE = auto()  # It uses what only built-in sets may, so no rule file can state it.
     STRANDED = auto()  # It needs or serves only rules that are given up.
@@ -39,7 +37,7 @@ class Outcome:
 class Restriction:
     """All that its rules conclude, the original rules conclude too."""
 
-    copied: tuple[Atom, ...]
+    replicated: tuple[Atom, ...]
     outcomes: tuple[Outcome, ...]
 
     @property
@@ -54,7 +52,7 @@ class Restriction:
 def restrict(program: Program) -> Restriction | None:
     """None if no part of the rules that a rule file can state, and whose results a user sees, has a useful scheme."""
     rules, schemes = program.rules, Schemes(program.rules)
-    schemes.require_divided_input()
+    schemes.require_partitioned_input()
     _tie_helpers(program, schemes)
     _protect_negation(rules, schemes)
     for rule, variable in zip(rules, schemes.kept, strict=True):
@@ -62,14 +60,14 @@ def restrict(program: Program) -> Restriction | None:
             schemes.formula.require(-variable)
     if not schemes.formula.allows():
         return None
-    # If nothing need be lost, nothing is, even where splitting would save copies.
+    # If nothing need be lost, nothing is, even where splitting would save replicas.
     if schemes.formula.allows(schemes.whole):
         schemes.formula.maximise(schemes.whole)
     kept = schemes.formula.maximise(schemes.kept)
-    copied = schemes.fewest_copies()
-    outcomes = _without_stranded([_outcome(*pair, copied) for pair in zip(rules, kept, strict=True)], program)
+    replicated = schemes.fewest_replicas()
+    outcomes = _without_stranded([_outcome(*pair, replicated) for pair in zip(rules, kept, strict=True)], program)
     read = [atom for outcome in outcomes for part in outcome.parts for atom in _premises(part)]
-    needed = tuple(pattern for pattern in copied if any(pattern.covers(atom) for atom in read))
+    needed = tuple(pattern for pattern in replicated if any(pattern.covers(atom) for atom in read))
     return Restriction(needed, tuple(outcomes)) if read else None
 
 
@@ -116,14 +114,14 @@ def _protect_negation(rules: Sequence[Rule], schemes: Schemes) -> None:
                     formula.require(-cause, formula.variable("concludes exactly what it did", source_kept))
 
 
-def _outcome(rule: Rule, kept: bool, copied: Collection[Atom]) -> Outcome:
+def _outcome(rule: Rule, kept: bool, replicated: Collection[Atom]) -> Outcome:
     if _is_private(rule):
         return Outcome(rule, Fate.PRIVATE)
-    if not failures(rule, copied):
+    if not failures(rule, replicated):
         return Outcome(rule, Fate.WHOLE, (rule,)) if kept else Outcome(rule, Fate.STRANDED)
-    cases = {pattern: case for pattern in copied if (case := case_of(rule, pattern)) is not None}
+    cases = {pattern: case for pattern in replicated if (case := case_of(rule, pattern)) is not None}
     parts = {pattern: within(rule, case) for pattern, case in cases.items()}
-    passing = tuple(dict.fromkeys(part for part in parts.values() if not failures(part, copied)))
+    passing = tuple(dict.fromkeys(part for part in parts.values() if not failures(part, replicated)))
     if kept:
         lost = most_general(pattern for pattern, part in parts.items() if part not in passing)
         return Outcome(rule, Fate.SPLIT, (outside(rule, cases.values()), *passing), lost)

@@ -1,49 +1,42 @@
-"""A formula in conjunctive normal form over named variables, and its best solution, by CryptoMiniSat."""
-
-from __future__ import annotations
+"""A formula in conjunctive normal form over named variables, and its best solution."""
 
 from collections.abc import Hashable, Iterable, Sequence
+
+from sorites.rules.distribution.solver import Solver
 
 
 class Formula:
     """A literal is a variable's number, negated for its opposite."""
 
     def __init__(self) -> None:
-        from pycryptosat import Solver
-
         self._solver = Solver()
         self._numbers: dict[Hashable, int] = {}
 
     def variable(self, *name: Hashable) -> int:
-        if name not in self._numbers:
-            number = self._numbers[name] = len(self._numbers) + 1
-            # The solver takes assumptions only about variables that it has seen in a clause.
-            self.require(number, -number)
-        return self._numbers[name]
+        return self._numbers.setdefault(name, len(self._numbers) + 1)
 
     def require(self, *literals: int) -> None:
         """At least one of them holds."""
-        self._solver.add_clause(literals)
+        self._solver.add(literals)
 
     def allows(self, literals: Iterable[int] = ()) -> bool:
-        return bool(self._solver.solve(list(literals))[0])
+        return self._solver.core(list(literals)) is None
 
-    def maximise(self, wishes: Sequence[int]) -> list[bool]:
-        """Make as many of the literals true as can be, for good. Of equal solutions, earlier wishes win.
+    def maximise(self, goals: Sequence[int]) -> list[bool]:
+        """Make as many of the literals true as can be, for good. Of equal solutions, earlier goals win.
 
         The formula must have a solution. The answer does not depend on which solutions the solver finds first.
         """
-        soft = list(dict.fromkeys(wishes))
-        while not self.allows(soft):
-            core = [-literal for literal in self._solver.get_conflict()]
+        soft = list(dict.fromkeys(goals))
+        while (core := self._solver.core(soft)) is not None:
             assert core, "the formula has no solution"
             soft = [literal for literal in soft if literal not in core] + self._all_but_one(core)
         for literal in soft:
             self.require(literal)
         granted = []
-        for wish in wishes:
-            granted.append(self.allows([wish]))
-            self.require(wish if granted[-1] else -wish)
+        for goal in goals:
+            granted.append(self.allows([goal]))
+            self.require(goal if granted[-1] else -goal)
         return granted
 
     def _all_but_one(self, core: Sequence[int]) -> list[int]:

@@ -1,10 +1,8 @@
 """Rules to clauses, so that a strategy needs nothing but joins, anti-joins and tests on ids.
 
-Whatever needs the text of a term becomes a table of questions and a table of answers: one clause collects the
-arguments, the pipeline evaluates each distinct row once, and the rule joins the answers.
+Whatever needs the text of a term becomes a table of arguments and a table of results: one clause collects the
+arguments, the pipeline evaluates each distinct row once, and the rule joins the results.
 """
-
-from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -30,21 +28,28 @@ from sorites.rules.syntax.checks import ordered_binds
 # Relations have at least one column and clauses at least one atom. Any constant serves to fill the gap.
 ALWAYS = Atom("always#", (RDF_TYPE,))
 
+# The names of a computation's relations start with these. Stores have tables of those names, so they cannot change.
+ARGUMENTS, RESULTS, EVALUATED = "questions", "answers", "asked"
+
 
 @dataclass(frozen=True)
 class Computation:
-    questions: Atom
-    answers: Atom
+    arguments: Atom
+    results: Atom
     binds: tuple[Bind, ...]
     filters: tuple[Expression, ...]
 
-    def answer(self, rows: Iterable[Sequence[str]]) -> Iterator[list[str]]:
+    @property
+    def evaluated(self) -> Atom:
+        """The rows of `arguments` that have been evaluated already."""
+        return Atom(f"{EVALUATED}#{self.arguments.relation}", self.arguments.terms)
+
+    def evaluate(self, rows: Iterable[Sequence[str]]) -> Iterator[list[str]]:
         """The rows that pass the filters, each with the bound values after it."""
-        columns = {term: n for n, term in enumerate(self.answers.terms) if isinstance(term, Variable)}
+        columns = {term: n for n, term in enumerate(self.results.terms) if isinstance(term, Variable)}
         binds = [evaluator(bind.expression, columns) for bind in self.binds]
         condition = evaluator(Call("&&", self.filters), columns) if self.filters else None
-        for question in rows:
-            row = list(question)
+        for row in map(list, rows):
             for bind in binds:
                 if (value := bind(row)) is None:
                     break
@@ -102,13 +107,13 @@ class Lowering:
                     on_text.append(Call("sameTerm", (bind.expression, bind.variable)))
                 else:
                     outputs[bind.variable] = bind
-            questions = self.helper("questions", inputs)
-            answers = Atom(f"answers#{self.helpers}", (*questions.terms, *outputs))
-            self.computations.append(Computation(questions, answers, tuple(outputs.values()), tuple(on_text)))
+            arguments = self.helper(ARGUMENTS, inputs)
+            results = Atom(f"{RESULTS}#{self.helpers}", (*arguments.terms, *outputs))
+            self.computations.append(Computation(arguments, results, tuple(outputs.values()), tuple(on_text)))
             body = connected(clause.body, inputs) or (ALWAYS,)
             early = tuple(test for test in on_ids if set(variables_in(test)) <= set(variables_of(body)))
-            self.clauses.append(Clause(clause.name, questions, body, filters=early))
-            clause = replace(clause, body=(*clause.body, answers))
+            self.clauses.append(Clause(clause.name, arguments, body, filters=early))
+            clause = replace(clause, body=(*clause.body, results))
         self.clauses.append(clause)
 
 

@@ -59,6 +59,7 @@ def make_plan(program: Program, *, merge_equal: bool = True) -> Plan:
     for rule in rules:
         lowering.add(rule)
     atoms = [atom for clause in lowering.clauses for atom in clause.atoms]
+    atoms += (computation.evaluated for computation in lowering.computations)
     return Plan(
         strata=tuple(stratify(lowering.clauses, lowering.computations)),
         facts=(*program.facts, *([ALWAYS] if ALWAYS in atoms else [])),

@@ -4,8 +4,6 @@ Nothing here knows a vocabulary. An atom that leaves its predicate or its class 
 other counts as schema while its matches are few.
 """
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """Shapes of rule for which there is a faster way than joining. They are found by form, never by name."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass

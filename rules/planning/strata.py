@@ -1,6 +1,4 @@
-"""The order in which clauses must run so that a negated atom is looked at only when it is settled."""
-
-from __future__ import annotations
+"""The order in which clauses must run so that a negated atom is looked at only when its relation is complete."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -24,13 +22,13 @@ def stratify(clauses: Sequence[Clause], computations: Sequence[Computation]) -> 
     """As few strata as negation allows, because on Spark each one costs rounds of its own."""
     if not any(clause.negated for clause in clauses):
         return [Stratum(tuple(clauses))]
-    questions = {computation.answers.relation: computation.questions for computation in computations}
+    arguments = {computation.results.relation: computation.arguments for computation in computations}
     writers = defaultdict(list)
     for number, clause in enumerate(clauses):
         writers[clause.head.relation].append(number)
 
     def producers(atoms: Sequence[Atom]) -> set[int]:
-        wanted = [questions.get(atom.relation, atom) for atom in atoms]
+        wanted = [arguments.get(atom.relation, atom) for atom in atoms]
         return {n for atom in wanted for n in writers[atom.relation] if clauses[n].head.overlaps(atom)}
 
     positive = [producers(clause.body) for clause in clauses]

@@ -1,7 +1,5 @@
 """The text of one rule file to its rules and facts."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 from functools import cache
@@ -25,9 +23,9 @@ from sorites.rules.program import (
     Call,
     Expression,
     Negation,
-    Place,
     Rule,
     RuleFile,
+    SourceLocation,
     Term,
     Variable,
 )
@@ -76,8 +74,8 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
         self.line = next(tree.scan_values(lambda value: isinstance(value, Token))).line or 0
         return super().transform(tree)
 
-    def _place(self, token: Token) -> Place:
-        return Place(self.file, token.line or 0, token.column or 0)
+    def _place(self, token: Token) -> SourceLocation:
+        return SourceLocation(self.file, token.line or 0, token.column or 0)
 
     def prefix(self, name: Token, iri: Token) -> None:
         if name.index(":") != len(name) - 1:

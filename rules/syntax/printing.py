@@ -1,7 +1,5 @@
 """Rules in the syntax of rule files, written so that the parser gives the same rules back."""
 
-from __future__ import annotations
-
 import re
 
 from sorites.rules.program import Atom, Call, Expression, Negation, Rule

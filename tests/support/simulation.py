@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sorites.kernel.distributed.messages import EVERYONE, Kind, deal
+from sorites.kernel.distributed.messages import EVERYONE, MessageKind, distribute
 from sorites.kernel.distributed.owners import matches
 from sorites.kernel.distributed.partition import run_partition
 from sorites.kernel.storage.relation import EMPTY, Relation
@@ -19,27 +19,25 @@ from sorites.rules.program import RDF_TYPE
 
 
 class SimulatedEngine(LocalEngine):
-    """No stratum runs on the driver, so the broadcast limit decides only what is copied."""
+    """No stratum runs on the driver, so the broadcast limit decides only what is replicated."""
 
     def __init__(self, data, options):
         super().__init__(data.dictionary)
         self.data = data
         self.partitioning = partitioning.Partitioning(self, options)
 
-    def saturate(self, clauses, settled, fresh, blockers, monitor):
+    def saturate(self, clauses, old, delta, blockers, monitor):
         (rdf_type,) = self.data.ids([RDF_TYPE])
         self.stored = np.arange(len(self.dictionary)) << 2 | self.dictionary.kinds()
         clauses, negated = negation_as_facts(
             [clause.map_constants(lambda id: int(self.stored[id])) for clause in clauses], blockers
         )
-        return self.partitioning.saturate(clauses, settled, fresh, negated, int(self.stored[rdf_type]), monitor)
+        facts = self.partitioning.saturate(clauses, {**old, **negated}, delta, int(self.stored[rdf_type]), monitor)
+        return {name: rows for name, rows in facts.items() if name not in negated}
 
     def ids(self, rows, arity):
         """As on Spark, with the kind in the lowest bits."""
         return self.stored[np.array(rows.columns(arity))]
-
-    def merged(self, left, right):
-        return {**left, **{name: left.get(name, EMPTY).plus(rows) for name, rows in right.items()}}
 
     def matching(self, pattern, facts):
         ids = self.ids(facts.get(pattern.relation, EMPTY), len(pattern.terms))
@@ -58,34 +56,38 @@ class SimulatedEngine(LocalEngine):
     def on_driver(self, clauses, sizes, facts, monitor):
         return None
 
-    def open(self, job):
-        return SimulatedExchange(self, job)
+    def open(self, config):
+        return SimulatedExchange(self, config)
 
 
 class SimulatedExchange:
-    def __init__(self, engine, job):
-        self.engine, self.job, self.routing = engine, job, job.owners.routing
-        self.post, self.memory, self.found = [], {}, defaultdict(list)
+    def __init__(self, engine, config):
+        self.engine, self.config, self.routing = engine, config, config.owners.routing
+        self.in_flight, self.memory, self.found = [], {}, defaultdict(list)
 
     def round(self, given):
         for name, arity in self.routing.arities.items():
-            self.post += deal(self.job.owners, name, self.engine.ids(given.get(name, EMPTY), arity))
-        post, self.post, summaries = self.post, [], []
+            self.in_flight += distribute(self.config.owners, name, self.engine.ids(given.get(name, EMPTY), arity))
+        in_flight, self.in_flight, summaries = self.in_flight, [], []
         for number in range(self.routing.partitions):
-            if inbox := [parcel for parcel in post if parcel.partition in (number, EVERYONE)]:
-                parcels, summary = run_partition(self.job, number, inbox + self.memory.get(number, []))
-                self.memory[number] = [parcel for parcel in parcels if parcel.kind in (Kind.KEPT, Kind.NUMBERING)]
-                self.post += [parcel for parcel in parcels if parcel.kind in (Kind.SENT, Kind.COPY)]
-                for parcel in parcels:
-                    if parcel.kind == Kind.FOUND:
-                        self.found[parcel.relation].append(parcel.columns)
+            if inbox := [message for message in in_flight if message.partition in (number, EVERYONE)]:
+                messages, summary = run_partition(self.config, number, inbox + self.memory.get(number, []))
+                self.memory[number] = [
+                    message for message in messages if message.kind in (MessageKind.KEPT, MessageKind.NUMBERING)
+                ]
+                self.in_flight += [
+                    message for message in messages if message.kind in (MessageKind.SENT, MessageKind.REPLICA)
+                ]
+                for message in messages:
+                    if message.kind == MessageKind.FOUND:
+                        self.found[message.relation].append(message.columns)
                 summaries.append(summary)
         return summaries
 
     def checkpoint(self, facts, monitor):
         pass
 
-    def harvest(self):
+    def collect(self):
         columns = {name: np.hstack(parts) for name, parts in self.found.items()}
         found = {name: Relation.of(list((ids >> 2).astype(np.uint32))) for name, ids in columns.items()}
         assert all(len(found[name]) == ids.shape[1] for name, ids in columns.items()), "a fact was found twice"

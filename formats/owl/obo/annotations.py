@@ -4,9 +4,10 @@ from functools import lru_cache
 from urllib.parse import quote
 
 from sorites.formats.owl.grammar import Node
-from sorites.formats.owl.obo.names import OBO, OBO_IN_OWL, Names
-from sorites.formats.owl.obo.syntax import Clause, Qualifiers, citing, cross_reference, free_text, words
-from sorites.formats.owl.terms import literal, owl, rdfs, xsd
+from sorites.formats.owl.obo.names import OBO, OBO_IN_OWL, OboNames
+from sorites.formats.owl.obo.syntax import OboClause, Qualifiers, citing, cross_reference, free_text, words
+from sorites.formats.owl.terms import literal, xsd
+from sorites.formats.rdf.terms import owl, rdfs
 
 _PROPERTIES = {
     "name": rdfs("label"),
@@ -52,7 +53,7 @@ def qualifier_annotations(qualifiers: Qualifiers) -> list[Node]:
     return [annotation(key, text(value)) for key, value in qualifiers if key not in _LOGICAL_QUALIFIERS]
 
 
-def clause_annotation(clause: Clause, names: Names) -> Node:
+def clause_annotation(clause: OboClause, names: OboNames) -> Node:
     """The annotation that a clause puts on its stanza's entity."""
     tag = clause.tag
     nested: list[Node] = []

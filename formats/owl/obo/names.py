@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.owl.grammar import Node
-from sorites.formats.owl.obo.syntax import Clause, cross_reference, free_text, words
+from sorites.formats.owl.obo.syntax import OboClause, cross_reference, free_text, words
 from sorites.formats.owl.terms import PREFIXES, iri
 
 OBO = "http://purl.obolibrary.org/obo/"
@@ -26,7 +26,7 @@ def _escaped(text: str) -> str:
     return _NOT_IN_IRIS.sub(lambda character: quote(character[0]), text)
 
 
-class Names:
+class OboNames:
     def __init__(self) -> None:
         self.ontology = ""
         self.version = ""
@@ -36,7 +36,7 @@ class Names:
         self._references: dict[str, list[str]] = defaultdict(list)
         self.node = lru_cache(maxsize=200_000)(self._node)
 
-    def learn_header(self, clause: Clause) -> None:
+    def learn_header(self, clause: OboClause) -> None:
         if clause.tag == "ontology":
             self.ontology = free_text(clause)[0]
         elif clause.tag == "data-version":
@@ -45,7 +45,7 @@ class Names:
             prefix, namespace, *_ = words(clause, 2, 3)[0]
             self._spaces[prefix] = namespace
 
-    def learn_typedef(self, typedef: str, clause: Clause) -> None:
+    def learn_typedef(self, typedef: str, clause: OboClause) -> None:
         if clause.tag == "xref":
             self._references[typedef].append(cross_reference(clause)[0])
         elif clause.tag == "is_metadata_tag" and words(clause)[0] == ["true"]:

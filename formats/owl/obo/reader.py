@@ -13,9 +13,10 @@ from sorites.formats.owl.grammar import Node
 from sorites.formats.owl.graph import Graph
 from sorites.formats.owl.lines import numbered_lines
 from sorites.formats.owl.obo.annotations import annotation, clause_annotation, qualifier_annotations, tag_property, text
-from sorites.formats.owl.obo.names import OBO, URL_SCHEMES, Names, url
-from sorites.formats.owl.obo.syntax import Clause, Qualifiers, Stanza, free_text, stanzas, words
-from sorites.formats.owl.terms import TRUE, Malformed, Triple
+from sorites.formats.owl.obo.names import OBO, URL_SCHEMES, OboNames, url
+from sorites.formats.owl.obo.syntax import OboClause, Qualifiers, Stanza, free_text, stanzas, words
+from sorites.formats.owl.terms import TRUE, Malformed
+from sorites.formats.rdf.terms import Triple
 
 _SORTS = {"Term": "class", "Typedef": "role", "Instance": "individual"}
 _TERM_AXIOMS = {"is_a": "SubClassOf", "equivalent_to": "EquivalentClasses", "disjoint_from": "DisjointClasses"}
@@ -67,7 +68,7 @@ class _Translator:
         self.line = 1
         self._graph = graph
         self._file = name
-        self._names = Names()
+        self._names = OboNames()
         self._namespace = ""
         # Kept to the end, because several stanzas with one id make one definition.
         self._operands: dict[tuple[Node, str], list[Node]] = defaultdict(list)
@@ -128,7 +129,7 @@ class _Translator:
             self._build("EquivalentClasses", *annotations, subject, expression)
             yield from self._graph.take()
 
-    def _term(self, subject: Node, clause: Clause) -> bool:
+    def _term(self, subject: Node, clause: OboClause) -> bool:
         if clause.tag in _DEFINITIONS:
             ids, qualifiers = words(clause, 1, 2)
             self._operands[subject, clause.tag] += [self._class(ids, qualifiers), *qualifier_annotations(qualifiers)]
@@ -145,7 +146,7 @@ class _Translator:
         self._axiom(_TERM_AXIOMS.get(clause.tag, "SubClassOf"), qualifiers, subject, self._class(ids, qualifiers))
         return True
 
-    def _typedef(self, subject: Node, clause: Clause) -> bool:
+    def _typedef(self, subject: Node, clause: OboClause) -> bool:
         if clause.tag in _TYPEDEF_AXIOMS:
             (other,), qualifiers = words(clause)
             self._axiom(_TYPEDEF_AXIOMS[clause.tag], qualifiers, subject, self._names.node(other))
@@ -167,7 +168,7 @@ class _Translator:
             return False
         return True
 
-    def _instance(self, subject: Node, clause: Clause) -> bool:
+    def _instance(self, subject: Node, clause: OboClause) -> bool:
         if clause.tag == "instance_of":
             (kind,), qualifiers = words(clause)
             self._axiom("ClassAssertion", qualifiers, self._names.node(kind), subject)
@@ -202,7 +203,7 @@ class _Translator:
             return self._build(kind, role, filler)
         return parts[0] if len(parts) == 1 else self._build("ObjectIntersectionOf", *parts)
 
-    def _metadata(self, subject: Node, clause: Clause) -> bool:
+    def _metadata(self, subject: Node, clause: OboClause) -> bool:
         """A relationship by a metadata tag is an annotation."""
         if not self._names.metadata:
             return False
@@ -234,7 +235,7 @@ class _Translator:
     def _build(self, name: str, *arguments: Node) -> Node:
         return build(self._graph, name, arguments)
 
-    def _clauses(self, stanza: Stanza) -> Iterator[Clause]:
+    def _clauses(self, stanza: Stanza) -> Iterator[OboClause]:
         for clause in stanza.clauses:
             self.line = clause.line
             yield clause

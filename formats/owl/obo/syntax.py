@@ -26,7 +26,7 @@ _STANZA = re.compile(r"\[(Term|Typedef|Instance)\]\s*(?:!.*)?")
 Qualifiers = list[tuple[str, str]]
 
 
-class Clause(NamedTuple):
+class OboClause(NamedTuple):
     tag: str
     value: str
     line: int
@@ -35,7 +35,7 @@ class Clause(NamedTuple):
 class Stanza(NamedTuple):
     kind: str
     line: int
-    clauses: list[Clause]
+    clauses: list[OboClause]
 
 
 def stanzas(lines: Iterable[tuple[int, str]], name: str, kinds: Container[str]) -> Iterator[Stanza]:
@@ -56,12 +56,12 @@ def stanzas(lines: Iterable[tuple[int, str]], name: str, kinds: Container[str]) 
             tag = tag.rstrip()
             if not colon or not (tag.isidentifier() or _TAG.fullmatch(tag)):
                 raise InputError(f"expected `tag: value`, found {shortened(line)!r}", name, number)
-            stanza.clauses.append(Clause(tag, value.lstrip(), number))
+            stanza.clauses.append(OboClause(tag, value.lstrip(), number))
     if wanted:
         yield stanza
 
 
-def words(clause: Clause, least: int = 1, most: int = 1) -> tuple[list[str], Qualifiers]:
+def words(clause: OboClause, least: int = 1, most: int = 1) -> tuple[list[str], Qualifiers]:
     """A value that is a row of ids and quoted strings."""
     match = _STRUCTURED.fullmatch(clause.value)
     if not match:
@@ -74,7 +74,7 @@ def words(clause: Clause, least: int = 1, most: int = 1) -> tuple[list[str], Qua
     return found, _qualifiers(match[2])
 
 
-def free_text(clause: Clause) -> tuple[str, Qualifiers]:
+def free_text(clause: OboClause) -> tuple[str, Qualifiers]:
     for match in _FREE_TEXT_END.finditer(clause.value):
         qualifiers = _qualifiers(match["block"])
         if qualifiers or match["comment"]:
@@ -82,7 +82,7 @@ def free_text(clause: Clause) -> tuple[str, Qualifiers]:
     return _unescape(clause.value), []
 
 
-def citing(clause: Clause) -> tuple[str, list[str], list[str], Qualifiers]:
+def citing(clause: OboClause) -> tuple[str, list[str], list[str], Qualifiers]:
     """A definition or synonym: its text, the words after it, and the cross-references in its brackets."""
     match = _CITING.fullmatch(clause.value) or _LOOSELY_CITING.fullmatch(clause.value)
     if not match:
@@ -91,7 +91,7 @@ def citing(clause: Clause) -> tuple[str, list[str], list[str], Qualifiers]:
     return _unescape(match[1]), match[2].split(), list(filter(None, references)), _qualifiers(match[4])
 
 
-def cross_reference(clause: Clause) -> tuple[str, str, Qualifiers]:
+def cross_reference(clause: OboClause) -> tuple[str, str, Qualifiers]:
     """An id and its description. Real files have spaces and stray punctuation in these ids."""
     described = re.fullmatch(rf'([^"!]*?)\s+{_QUOTED}\s*({_BLOCK})?\s*(?:!.*)?', clause.value)
     if described:

@@ -23,11 +23,12 @@ from sorites.formats.io.notes import ReadNotes
 from sorites.formats.io.options import ReadOptions, WriteOptions
 from sorites.formats.io.output import PART_SUFFIXES, RESULT_MARKER, Output, plan_output
 from sorites.formats.io.rejects import RejectsFile, skipped_message
-from sorites.formats.rdf.terms import COLUMNS
+from sorites.formats.rdf.terms import COLUMNS, column_names
 from sorites.formats.rdf.writing import write_stream
 from sorites.formats.sources import documents, paths_among, read_document
+from sorites.pipelines.core.data import write_graph_store
 from sorites.pipelines.core.memory import require_memory
-from sorites.pipelines.core.reservations import Reservations, check_local_output, write_graph_store
+from sorites.pipelines.core.reservations import Reservations, check_local_output, is_store
 
 if TYPE_CHECKING:
     from sorites.dictionary.store.folder import Folder
@@ -59,14 +60,14 @@ class LocalData:
         tables: list[Table] = []
         rejected, rows = self.notes.rejected, 0
         with closing(RejectsFile(options.rejects and local_path(options.rejects))) as rejects:
-            inputs = documents(sources, _is_store, options.one_document)
+            inputs = documents(sources, is_store, options.one_document)
             if options.on_error == "skip" and rejects.path is not None:
                 check_apart(rejects.path, paths_among(sources), "rejects file")
                 rejects.remove_earlier()
             for document in inputs:
                 if isinstance(document.source, str):
                     self.notes.files.append(document.source)
-                if isinstance(document.source, str) and _is_store(document.source):
+                if isinstance(document.source, str) and is_store(document.source):
                     tables.append(self._read_store(document.source, document.scope))
                 else:
                     for triples in read_document(document, options, self.notes, rejects.add):
@@ -89,7 +90,7 @@ class LocalData:
         return pl.DataFrame({name: self.dictionary.decode(ids) for name, ids in zip(names, table, strict=True)})
 
     def map_terms(self, table: Table, function: Callable[[pl.DataFrame], pl.DataFrame], width: int) -> Table:
-        names = [f"c{position}" for position in range(len(table))]
+        names = column_names(len(table))
         return _concatenated([self.encode(function(terms)) for terms in self._batches(table, names)], width)
 
     def terms_matching(self, pattern: str, within: Sequence[Table] | None = None) -> Table:
@@ -99,7 +100,7 @@ class LocalData:
     def digest(self, table: Table) -> int:
         from sorites.dictionary.store.terms import hashes
 
-        batches = self._batches(table, [f"c{position}" for position in range(len(table))])
+        batches = self._batches(table, column_names(len(table)))
         rows = (terms.select(pl.concat_str(pl.all(), separator=" ")).to_series() for terms in batches)
         return int(np.bitwise_xor.reduce(np.concatenate([np.zeros(1, np.uint64), *map(hashes, rows)])))
 
@@ -213,11 +214,3 @@ def _concatenated(tables: Sequence[Table], width: int) -> Table:
 
 def _is_stream(path: str) -> bool:
     return path == STANDARD_STREAM or is_device(path)
-
-
-def _is_store(path: str) -> bool:
-    if not os.path.isdir(path):
-        return False
-    from sorites.dictionary.store.tables import is_store
-
-    return is_store(path)

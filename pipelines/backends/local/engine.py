@@ -28,9 +28,9 @@ class LocalEngine:
         self.details: dict[str, Any] = {}
 
     def saturate(
-        self, clauses: Sequence[Clause], settled: Facts, fresh: Facts, blockers: Facts, monitor: Monitor
+        self, clauses: Sequence[Clause], old: Facts, delta: Facts, blockers: Facts, monitor: Monitor
     ) -> dict[str, Relation]:
-        return fixpoint.saturate(clauses, settled, fresh, blockers, self.dictionary.kinds(), monitor)
+        return fixpoint.saturate(clauses, old, delta, blockers, self.dictionary.kinds(), monitor)
 
     def rows(self, table: Columns) -> Relation:
         return Relation.of(table)

@@ -12,16 +12,10 @@ from sorites.dictionary.local import Dictionary, occurring
 from sorites.formats.io.destination import is_device, replacing, write_errors
 from sorites.formats.io.files import list_files, local_path
 from sorites.formats.io.streams import in_parallel
+from sorites.formats.rdf.terms import column_names
 from sorites.formats.tabular.cells import as_terms
 from sorites.formats.tabular.plain_values import column_type, misfits, to_text, to_typed
-from sorites.formats.tabular.relations import (
-    BATCH_ROWS,
-    RelationReader,
-    column_names,
-    plan_export,
-    write_parquet,
-    write_text,
-)
+from sorites.formats.tabular.relations import BATCH_ROWS, RelationReader, plan_export, write_parquet, write_text
 from sorites.pipelines.backends.local.data import LocalData, Table
 
 Ids = NDArray[np.uint32]

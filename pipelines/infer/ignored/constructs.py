@@ -1,15 +1,13 @@
 """The OWL constructs in the input that the rules make nothing of, so that a run can say where it is incomplete."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Collection
 from typing import Any
 
-from sorites.formats.rdf.terms import COLUMNS
+from sorites.formats.rdf.terms import COLUMNS, Triple, owl, rdf
 from sorites.pipelines.core.data import Data
 from sorites.pipelines.core.engine import Engine, Rows
-from sorites.pipelines.infer.ignored.positions import LIST_LINKS, STRUCTURE, UNUSABLE_AS, Triple, misplaced, owl, rdf
+from sorites.pipelines.infer.ignored.positions import LIST_LINKS, STRUCTURE, UNUSABLE_AS, misplaced
 
 # One term for each axiom or expression. Declarations, and parts such as owl:onProperty, say nothing on their own.
 _PREDICATES = """

@@ -1,21 +1,12 @@
 """The class expressions that stand where no rule can use them, such as a union as a superclass."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
+import polars as pl
+
+from sorites.formats.rdf.terms import Triple, owl, rdf, rdfs
 from sorites.rules.datatypes.values import literal, value_key
-
-if TYPE_CHECKING:
-    import polars as pl
-
-Triple = tuple[str, str, str]
-
-owl = "<http://www.w3.org/2002/07/owl#{}>".format
-rdf = "<http://www.w3.org/1999/02/22-rdf-syntax-ns#{}>".format
-_rdfs = "<http://www.w3.org/2000/01/rdf-schema#{}>".format
 
 _SUB, _SUPER = "subclass", "superclass"
 
@@ -32,9 +23,9 @@ _CARDINALITIES = (owl("maxCardinality"), owl("maxQualifiedCardinality"))
 
 # Where an axiom puts its subject and its object.
 _AXIOMS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
-    _rdfs("subClassOf"): ((_SUB,), (_SUPER,)),
-    _rdfs("domain"): ((), (_SUPER,)),
-    _rdfs("range"): ((), (_SUPER,)),
+    rdfs("subClassOf"): ((_SUB,), (_SUPER,)),
+    rdfs("domain"): ((), (_SUPER,)),
+    rdfs("range"): ((), (_SUPER,)),
     owl("equivalentClass"): ((_SUB, _SUPER), (_SUB, _SUPER)),
     owl("disjointWith"): ((_SUB,), (_SUB,)),
     owl("members"): ((), (_SUB,)),
@@ -49,8 +40,6 @@ STRUCTURE = frozenset({*UNUSABLE_AS, *_AXIOMS, *_NESTING})
 
 def misplaced(structure: pl.DataFrame) -> Iterator[tuple[str, str, Triple]]:
     """From the triples whose predicates are in STRUCTURE: each misplaced one, after its predicate and its fault."""
-    import polars as pl
-
     subject, _, item = (pl.col(name).str.starts_with("_:") for name in structure.columns)
     in_expression = pl.col(structure.columns[1]).is_in([*UNUSABLE_AS, *_NESTING])
     triples = structure.filter(subject | item | in_expression).unique().rows()

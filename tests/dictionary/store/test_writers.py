@@ -14,7 +14,7 @@ from programs import RDFS, frame, iri
 from stores import rows_of, strays, write_triples
 
 import sorites
-from sorites.dictionary.store import lease as claim
+from sorites.dictionary.store import lease
 from sorites.dictionary.store import tables as store
 from sorites.dictionary.store.folder import LocalFolder
 from sorites.dictionary.store.manifest import read_manifest
@@ -22,7 +22,7 @@ from sorites.dictionary.store.transaction import Transaction
 from sorites.rules.program import RDF_TYPE
 
 SCHEMA = [(iri("A"), RDFS("subClassOf"), iri("B"))]
-# It kills itself outright just before its n-th use of the store's files, or for -1 before it gives up its claim.
+# It kills itself outright just before its n-th use of the store's files, or for -1 before it gives up its lease.
 # Otherwise it prints the number of uses, which threads that make one folder can change by a few.
 DOOMED = """
 import os, signal, sys
@@ -131,13 +131,13 @@ def test_a_second_writer_is_refused_before_it_reads(kept, command, line):
 def test_the_claim_of_another_machine_counts_until_it_lapses(kept, command):
     (theirs := kept / "writer-00000000-1-00000000").touch()
     assert "process 1 on another machine" in command("update kept --add new.nt")[2]
-    os.utime(theirs, (0, time.time() - claim.LEASE_SECONDS - 5))
+    os.utime(theirs, (0, time.time() - lease.LEASE_SECONDS - 5))
     assert command("update kept --add new.nt")[0] == 0
     assert not strays(kept)
 
 
 def test_a_claim_is_renewed(kept, monkeypatch):
-    monkeypatch.setattr(claim, "_RENEWAL_SECONDS", 0.01)
+    monkeypatch.setattr(lease, "_RENEWAL_SECONDS", 0.01)
     with Transaction(LocalFolder(kept)):
         os.utime(ours := next(kept.glob("writer-*")), (0, 0))
         assert any(time.sleep(0.01) or ours.stat().st_mtime for _ in range(3000))

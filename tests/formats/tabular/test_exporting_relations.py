@@ -12,7 +12,9 @@ from hypothesis import strategies as st
 from sorites.errors import InputError, OutputError, UsageError
 from sorites.formats.io.options import ReadOptions
 from sorites.pipelines.backends.local.data import LocalData
-from sorites.pipelines.runtime.relations import export_relation, load_relation, relation_to_polars, relation_to_spark
+from sorites.pipelines.backends.spark.io.relations import to_spark
+from sorites.pipelines.backends.spark.platform.batches import from_polars
+from sorites.pipelines.runtime.relations import export_relation, load_relation, relation_to_polars
 
 
 def typed(lexical, datatype="integer"):
@@ -149,7 +151,7 @@ def test_spark_gives_the_same_files_and_frames(on_spark, spark, tmp_path):
 def test_spark_frames_in_and_out(on_spark, spark):
     table, local = encoded(on_spark, ROWS), LocalData()
     assert sorted(relation_to_polars(on_spark, table, 9).rows()) == VALUES
-    for frame in relation_to_spark(on_spark, table, 9, spark), relation_to_spark(local, encoded(local, ROWS), 9, spark):
+    for frame in to_spark(on_spark, table, 9), from_polars(relation_to_polars(local, encoded(local, ROWS), 9), spark):
         assert loaded(on_spark, frame, 9) == sorted(ROWS)
     with pytest.raises(InputError, match="Column 1: The value is null"):
         loaded(on_spark, spark.createDataFrame([(None,)], "a int"), 1)
@@ -159,7 +161,7 @@ def test_spark_frames_in_and_out(on_spark, spark):
 @pytest.mark.parametrize("where", ["driver", "executors", "cluster storage"])
 def test_spark_reads_the_same_facts(on_spark, tmp_path, monkeypatch, where):
     from sorites.pipelines.backends.spark.io import relations
-    from sorites.pipelines.backends.spark.platform.files import Place
+    from sorites.pipelines.backends.spark.platform.files import FilePath
 
     if where != "driver":
         monkeypatch.setattr(relations, "DRIVER_BYTES", 0)
@@ -171,8 +173,10 @@ def test_spark_reads_the_same_facts(on_spark, tmp_path, monkeypatch, where):
         listed = relations.list_inputs(on_spark.spark, [str(folder)])
         monkeypatch.setattr(relations, "list_inputs", lambda *_: listed)
         on_spark.work.folder  # noqa: B018  Made while paths are still local.
-        is_local = Place.is_local.fget
-        monkeypatch.setattr(Place, "is_local", property(lambda place: is_local(place) and "facts [" not in place.path))
+        is_local = FilePath.is_local.fget
+        monkeypatch.setattr(
+            FilePath, "is_local", property(lambda place: is_local(place) and "facts [" not in place.path)
+        )
     assert loaded(on_spark, folder, 2) == [('"two\\nlines"', typed("1.5", "decimal")), ("<a:b>", typed(2))]
     assert len(on_spark.notes.messages) == 2
     if where != "cluster storage":

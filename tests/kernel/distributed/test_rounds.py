@@ -94,7 +94,7 @@ def test_the_plan_for_rdfs_copies_the_schema_and_nothing_else():
     clauses = make_plan(load_program(["rdfs"])).clauses
     routing = route(clauses, default_routing(clauses))
     schema = set(map(RDFS, ("domain", "range", "subClassOf", "subPropertyOf")))
-    assert {pattern.terms[1] for pattern in routing.copied} == schema
+    assert {pattern.terms[1] for pattern in routing.replicated} == schema
     assert {clause.name for clause in routing.everywhere} == {"rdfs5", "rdfs11"}
     assert set(routing.how) == set(clauses)
     assert not routing.routes

@@ -75,7 +75,7 @@ def test_strata_and_joins(plan_of):
 
 def test_a_join_of_instance_data_meets_at_its_key(plan_of):
     plan = plan_of("@chain [?x, ?p, ?z] :- [?p, a, :Chained], [?x, ?p, ?y], [?y, ?p, ?z] .")
-    assert "Copied: [?, a, :Chained]\n" in plan["partitioned"]
+    assert "Replicated: [?, a, :Chained]\n" in plan["partitioned"]
     assert "at the owner of ?y: chain" in plan["partitioned"]
     assert "joins of instance data" in plan["cached-schema"]
 
@@ -87,13 +87,13 @@ def test_equality_is_merged_unless_a_rule_could_tell(plan_of):
 
 def test_a_useful_scheme_needs_no_restriction(plan_of):
     plan = plan_of("[?x, a, ?d] :- [?x, a, ?c], [?c, :below, ?d] .")
-    assert plan["Replication schemes"].rstrip().endswith("Copied: [?, :below, ?]")
+    assert plan["Replication schemes"].rstrip().endswith("Replicated: [?, :below, ?]")
     assert "Restricted rules" not in plan
 
 
 def test_copying_all_of_the_input_is_not_useful(plan_of):
     plan = plan_of("path(?x, ?y) :- edge(?x, ?y) . path(?x, ?z) :- path(?x, ?y), edge(?y, ?z) .")
-    assert "copies all the input" in plan["Replication schemes"]
+    assert "replicates all the input" in plan["Replication schemes"]
 
 
 @pytest.mark.parametrize("rules", ["", "p(1) .", "p(1) :- NOT q(1) .", ":- FILTER(1 < 2) ."])

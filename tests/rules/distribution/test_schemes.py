@@ -48,10 +48,10 @@ def local(program, facts):
         return (facts_of(result),)
 
 
-def placed(facts, copied, rng):
+def placed(facts, replicated, rng):
     partitions = [[] for _ in range(rng.randint(2, 3))]
     for fact in facts:
-        everywhere = any(True for p in copied for _ in matches([p], [(fact.relation, *fact.terms)], {}))
+        everywhere = any(True for p in replicated for _ in matches([p], [(fact.relation, *fact.terms)], {}))
         for partition in partitions if everywhere else [rng.choice(partitions)]:
             partition.append(fact)
     return partitions
@@ -80,7 +80,7 @@ def test_rdfs_has_no_useful_scheme(built_in):
 def test_restricted_rdfs_means_what_par_core_rdfs_means(built_in, parsed):
     rdfs, table = built_in("rdfs"), parsed(PAR_CORE_RDFS)
     restriction = restrict(rdfs)
-    assert set(restriction.copied) == set(map(pattern, SCHEMA))
+    assert set(restriction.replicated) == set(map(pattern, SCHEMA))
     ours, rng, differs = parsed(restricted_file(rdfs, restriction)), random.Random(2), 0
     for _ in range(40):
         facts = premises(rng.sample(rdfs.rules, 3), [*NODES, *SCHEMA, RDF_TYPE], rng)
@@ -101,10 +101,10 @@ def test_each_scheme_that_fails_for_rdfs_has_a_counterexample(built_in):
     ]
     closures = [naive(rdfs, facts) for facts in inputs]
     candidates = [*map(pattern, (*SCHEMA, RDF_TYPE))]
-    for copied in (chosen for size in range(6) for chosen in combinations(candidates, size)):
-        assert any(failures(rule, copied) for rule in rdfs.rules)
+    for replicated in (chosen for size in range(6) for chosen in combinations(candidates, size)):
+        assert any(failures(rule, replicated) for rule in rdfs.rules)
         assert any(
-            apart(naive, rdfs, placed(facts, copied, rng)) != closure
+            apart(naive, rdfs, placed(facts, replicated, rng)) != closure
             for _ in range(20)
             for facts, closure in zip(inputs, closures, strict=True)
         )
@@ -112,7 +112,7 @@ def test_each_scheme_that_fails_for_rdfs_has_a_counterexample(built_in):
 
 
 @pytest.mark.parametrize(
-    ("need", "rules", "copied", "left", "right"),
+    ("need", "rules", "replicated", "left", "right"),
     [
         (Need.MEETING, "r(?x) :- p(?x), q(?x) .", "", "p(1) .", "q(1) ."),
         (Need.MEETING, "r(?x, ?y) :- p(?x), p(?y) .", "", "p(1) .", "p(2) ."),
@@ -120,9 +120,9 @@ def test_each_scheme_that_fails_for_rdfs_has_a_counterexample(built_in):
         (Need.SHARING, "q(?x) :- s(?x) . r(?x) :- p(?x), q(?x) .", "q", "p(1) .", "s(1) ."),
     ],
 )
-def test_each_condition_is_needed(parsed, need, rules, copied, left, right):
+def test_each_condition_is_needed(parsed, need, rules, replicated, left, right):
     program, partitions = parsed(rules), [parsed(left).facts, parsed(right).facts]
-    patterns = [Atom(name, (Variable("x"),)) for name in copied]
+    patterns = [Atom(name, (Variable("x"),)) for name in replicated]
     assert [unmet.need for rule in program.rules for unmet in failures(rule, patterns)] == [need]
     assert apart(naive, program, partitions) != naive(program, sum(partitions, ()))
 
@@ -133,10 +133,10 @@ def test_restricted_built_in_sets_need_no_exchange_and_conclude_nothing_new(buil
     program = built_in(name)
     assert useful_scheme(program.rules) is None
     restriction = restrict(program)
-    assert not any(failures(rule, restriction.copied) for rule in restriction.rules)
+    assert not any(failures(rule, restriction.replicated) for rule in restriction.rules)
     # With a head, a constraint's matches are compared too. Without a slash, helpers are.
     public = public_names(program)
-    copied = [Atom(public.get(atom.relation, atom.relation), atom.terms) for atom in restriction.copied]
+    replicated = [Atom(public.get(atom.relation, atom.relation), atom.terms) for atom in restriction.replicated]
     emitted = parsed(restricted_file(program, restriction))
     rules = [
         replace(rule, head=rule.head or Atom(f"clash{n}", variables_of(rule.body) or (RDF_TYPE,)))
@@ -144,7 +144,7 @@ def test_restricted_built_in_sets_need_no_exchange_and_conclude_nothing_new(buil
     ]
     heads = {rule.head.relation: len(rule.head.terms) for rule in rules}
     emitted = replace(emitted, rules=tuple(rules), arities={**emitted.arities, **heads})
-    vocabulary = sorted({term for atom in copied for term in atom.terms if str(term).startswith("<")})
+    vocabulary = sorted({term for atom in replicated for term in atom.terms if str(term).startswith("<")})
     with_tautologies = replace(program, rules=tuple(replace(rule, origin=RuleSet()) for rule in program.rules))
     copies_matter = False
     for rng in map(random.Random, seeds):
@@ -152,7 +152,7 @@ def test_restricted_built_in_sets_need_no_exchange_and_conclude_nothing_new(buil
         data = [fact for fact in premises(rng.choices(program.rules, k=50), terms, rng) if fact.relation == TRIPLE]
         facts = [*emitted.facts, *data]
         whole = local(emitted, facts)
-        assert apart(local, emitted, placed(facts, copied, rng)) == whole
+        assert apart(local, emitted, placed(facts, replicated, rng)) == whole
         (original,) = local(with_tautologies, [*program.facts, *data])
         assert {fact for fact in whole[0] if fact[0] == TRIPLE} <= original
         copies_matter = copies_matter or apart(local, emitted, placed(facts, [], rng)) != whole
@@ -176,9 +176,9 @@ def test_random_programs(parsed, seeds):
             assert restriction.loses == (scheme is None), seed
             fates |= {outcome.fate for outcome in restriction.outcomes}
             emitted = parsed(restricted_file(program, restriction))
-            assert not any(failures(rule, restriction.copied) for rule in emitted.rules), seed
+            assert not any(failures(rule, restriction.replicated) for rule in emitted.rules), seed
             whole = naive(emitted, facts)
-            assert apart(naive, emitted, placed(facts, restriction.copied, rng)) == whole, seed
+            assert apart(naive, emitted, placed(facts, restriction.replicated, rng)) == whole, seed
             assert whole[0] <= true, seed
             assert whole[1] <= possible, seed
             if all(each.fate in (Fate.WHOLE, Fate.SPLIT) and not each.lost for each in restriction.outcomes):
@@ -197,7 +197,7 @@ def test_the_search_agrees_with_trying_every_scheme(parsed):
             if atom.relation == TRIPLE and isinstance(atom.terms[2 if atom.terms[1] == RDF_TYPE else 1], Variable)
         }
         schemes = (chosen for size in range(len(read) + 1) for chosen in combinations(read - open_ended, size))
-        exists = any(not any(failures(rule, copied) for rule in rules) for copied in schemes)
+        exists = any(not any(failures(rule, replicated) for rule in rules) for replicated in schemes)
         assert exists == (not obstacle(rules)), seed
 
 
@@ -205,9 +205,9 @@ def test_a_rule_is_not_kept_when_what_it_negates_is_given_up(parsed):
     program = parsed("""
         @blocks blocked(?x) :- [?x, ?p, ?y], [?y, ?p, ?x] .
         @frees  free(?x) :- [?x, :p, ?y], NOT blocked(?x) .
-        @copies [?x, :q, ?y] :- [?x, :p, ?y] .
+        @replicates [?x, :q, ?y] :- [?x, :p, ?y] .
     """)
-    assert [rule.name for rule in restrict(program).rules] == ["copies"]
+    assert [rule.name for rule in restrict(program).rules] == ["replicates"]
 
 
 @pytest.mark.parametrize(

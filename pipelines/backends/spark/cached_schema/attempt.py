@@ -1,14 +1,12 @@
 """The rounds of `cached-schema` under one split of the clauses into schema and instance data."""
 
-from __future__ import annotations
-
 from itertools import count
 
 from sorites.kernel.evaluation.templates import Access
 from sorites.pipelines.backends.spark.cached_schema.rounds import Round, key_filter
 from sorites.pipelines.backends.spark.engine.base import Facts, SparkEngine
 from sorites.pipelines.backends.spark.engine.driver_schema import DriverSchema
-from sorites.pipelines.backends.spark.engine.relation import Relation
+from sorites.pipelines.backends.spark.engine.relation import SparkRelation
 from sorites.pipelines.core.monitor import Monitor
 from sorites.rules.planning.schema import BINDINGS, Split
 from sorites.rules.planning.strata import NEGATED
@@ -23,9 +21,9 @@ class Attempt:
         self.monitor = monitor
         self.schema = DriverSchema(engine, found, monitor)
         self.arities = {clause.head.relation: len(clause.head.terms) for clause in found.linear + found.joining}
-        self.templates: dict[Access, Relation] | None = None
-        self.old: dict[str, Relation] = {}
-        self.delta: dict[str, Relation] = {}
+        self.templates: dict[Access, SparkRelation] | None = None
+        self.old: dict[str, SparkRelation] = {}
+        self.delta: dict[str, SparkRelation] = {}
 
     def finish(self, old: Facts, delta: Facts) -> bool:
         """Whether the work is done. If not, the schema has outgrown the driver."""
@@ -63,10 +61,9 @@ class Attempt:
         work = [(access, table, pending.get(access[0], engine.empty)) for access, table in self.templates.items()]
         if self.templates is not earlier:
             for access, table in self.templates.items():
-                work.append(
-                    (access, table.minus(earlier.get(access, engine.empty)), others.get(access[0], engine.empty))
-                )
-        engine.counter.survey((rows, key_filter(access, table, rows)) for access, table, rows in work)
+                added = table.minus(earlier.get(access, engine.empty))
+                work.append((access, added, others.get(access[0], engine.empty)))
+        engine.cardinalities.measure((rows, key_filter(access, table, rows)) for access, table, rows in work)
         for access, table, rows in work:
             step.apply(access, table, rows)
         if step.parts:
@@ -80,7 +77,7 @@ class Attempt:
         if any(len(self.old.get(clause.body[0].relation, ())) for clause in self.split.linear):
             self.templates = self._compose(max(self.arities.values()))
 
-    def _compose(self, width: int) -> dict[Access, Relation]:
+    def _compose(self, width: int) -> dict[Access, SparkRelation]:
         return {access: self.engine.storage.hold(ids) for access, ids in self.schema.templates(width).items()}
 
 

@@ -1,7 +1,5 @@
 """One round in DataFrames: all conclusions of all relations as one table, less the known rows, in one file."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -10,11 +8,13 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from sorites.dictionary.spark import union_of
+from sorites.formats.rdf.terms import column_names
 from sorites.kernel.evaluation.templates import Access
 from sorites.pipelines.backends.spark.engine.base import Facts, SparkEngine
-from sorites.pipelines.backends.spark.engine.cardinalities import Allowed, allowed_by, census_keys, sql_condition
+from sorites.pipelines.backends.spark.engine.cardinalities import Allowed, allowed_by, histogram_keys, sql_condition
 from sorites.pipelines.backends.spark.engine.joins import Operand, conclusions
-from sorites.pipelines.backends.spark.engine.relation import SMALL, Census, File, Ids, Piece, Relation, names, union
+from sorites.pipelines.backends.spark.engine.relation import SMALL, File, Histogram, Ids, Piece, SparkRelation
 from sorites.rules.planning.schema import is_bindings
 from sorites.rules.program import Clause, Variable
 
@@ -30,7 +30,7 @@ def listed(column: Ids) -> Collection[int] | None:
     return set(values.tolist()) if len(values) <= _LISTED_VALUES else None
 
 
-def key_filter(access: Access, templates: Relation, rows: Relation) -> Allowed:
+def key_filter(access: Access, templates: SparkRelation, rows: SparkRelation) -> Allowed:
     """What a row must have for a template to match it."""
     positions, table = access[1], templates.held
     if table is None or not len(rows):
@@ -42,8 +42,8 @@ def key_filter(access: Access, templates: Relation, rows: Relation) -> Allowed:
 class Found:
     """The `new` rows, and those among them that the linear clauses have yet to see."""
 
-    new: dict[str, Relation]
-    pending: dict[str, Relation]
+    new: dict[str, SparkRelation]
+    pending: dict[str, SparkRelation]
 
 
 class Round:
@@ -64,7 +64,7 @@ class Round:
         both = engine.union(old, delta)
         possible = [clause for clause in clauses if all(len(both.get(atom.relation, empty)) for atom in clause.body)]
         domains = {clause: dict(_domains(clause, both)) for clause in possible}
-        engine.counter.survey(
+        engine.cardinalities.measure(
             (both.get(atom.relation, empty), allowed_by(atom, domains[clause]))
             for clause in possible
             for atom in clause.atoms
@@ -83,13 +83,13 @@ class Round:
                         max(o.size for o in body) if is_bindings(body[position].atom) else body[position].size
                     )
 
-    def apply(self, access: Access, templates: Relation, rows: Relation) -> None:
+    def apply(self, access: Access, templates: SparkRelation, rows: SparkRelation) -> None:
         """One broadcast join that gives all that the linear clauses conclude. See `DriverSchema.templates`."""
         engine, (_, positions), table = self.engine, access, templates.held
         if table is None or not len(rows):
             return
         allowed = key_filter(access, templates, rows)
-        rows, size = engine.counter.matching(rows, allowed)
+        rows, size = engine.cardinalities.matching(rows, allowed)
         if not size:
             return
         key, outputs = [f"c{n}" for n in positions], range(self.width)
@@ -109,11 +109,11 @@ class Round:
     def run(self, facts: Facts) -> Found:
         if not self.parts:
             return Found({}, {})
-        storage, key = self.engine.storage, ["tag", *names(self.width)]
+        storage, key = self.engine.storage, ["tag", *column_names(self.width)]
         # Spark plans the whole query again after each stage, so its cost grows with the square of the joins.
         groups = [self.parts[start : start + _MOST_PARTS] for start in range(0, len(self.parts), _MOST_PARTS)]
-        files = [storage.write(union(group).distinct()) for group in groups[1:]]
-        candidates = union([*groups[0], *([storage.read(files, ["tag", "closed", *key[1:]])] if files else [])])
+        files = [storage.write(union_of(group).distinct()) for group in groups[1:]]
+        candidates = union_of([*groups[0], *([storage.read(files, ["tag", "closed", *key[1:]])] if files else [])])
         known = [self._known(name, facts[name]) for name in self.heads if len(facts.get(name, ()))]
         known_rows = sum(len(facts.get(name, ())) for name in self.heads)
         rows = known_rows + self._input_rows
@@ -122,10 +122,10 @@ class Round:
             file = storage.write(candidates.groupBy(key).agg(F.max("closed").alias("closed")))
             candidates = storage.read([file], ["tag", "closed", *key[1:]])
             if candidates.count() <= 10 * self.engine.small:
-                seen = union(known).join(F.broadcast(candidates.select(key)), key, "left_semi")
+                seen = union_of(known).join(F.broadcast(candidates.select(key)), key, "left_semi")
                 known = [seen.select(*candidates.columns)]
                 rows = 0
-        everything = storage.work.shuffles.for_grouping(union([candidates, *known]), key, rows)
+        everything = storage.work.shuffles.for_grouping(union_of([candidates, *known]), key, rows)
         merged = everything.groupBy(key).agg(F.max("closed").alias("closed"))
         new = storage.write(merged.where(f"closed < {_KNOWN}"))
         return found_in(new, self.engine, {name: self.arities[name] for name in self.heads})
@@ -134,37 +134,38 @@ class Round:
         engine, operands = self.engine, []
         for atom in (*clause.body, *clause.negated):
             allowed = allowed_by(atom, None if is_bindings(atom) else domains)
-            rows, size = engine.counter.matching(facts.get(atom.relation, engine.empty), allowed)
+            rows, size = engine.cardinalities.matching(facts.get(atom.relation, engine.empty), allowed)
             operands.append(Operand(atom, rows, size, allowed, is_bindings(atom) or size <= engine.small))
         return operands
 
-    def _known(self, name: str, rows: Relation) -> DataFrame:
+    def _known(self, name: str, rows: SparkRelation) -> DataFrame:
         conditions = dict.fromkeys(map(sql_condition, self.heads[name]))
         return self._widened(rows.frame().where(" OR ".join(conditions)), name, _KNOWN)
 
     def _widened(self, frame: DataFrame, name: str, closed: int) -> DataFrame:
         columns = (
-            column if n < self.arities[name] else f"0L AS {column}" for n, column in enumerate(names(self.width))
+            column if n < self.arities[name] else f"0L AS {column}" for n, column in enumerate(column_names(self.width))
         )
         return frame.selectExpr(f"{self.engine.storage.tag(name)}L AS tag", f"{closed}L AS closed", *columns)
 
 
 def found_in(file: File, engine: SparkEngine, arities: dict[str, int]) -> Found:
-    """The relations in a round's file, each with its rows if they are very few, and else with its census."""
-    storage, ids, columns = engine.storage, engine.counter.ids, names(max(arities.values()))
+    """The relations in a round's file, each with its rows if they are very few, and else with its histogram."""
+    storage, ids, columns = engine.storage, engine.cardinalities.ids, column_names(max(arities.values()))
     stored = storage.read([file], ["tag", "closed", *columns])
     held = storage.if_tiny(stored)
-    keyed = stored.selectExpr("tag", "closed", *census_keys(columns, ids))
+    keyed = stored.selectExpr("tag", "closed", *histogram_keys(columns, ids))
     groups = keyed.groupBy(*keyed.columns).count().collect() if held is None else []
 
-    def relation(name: str, states: Sequence[int], condition: str) -> Relation:
-        census, tag = Census(ids), storage.tag(name)
+    def relation(name: str, states: Sequence[int], condition: str) -> SparkRelation:
+        histogram, tag = Histogram(ids), storage.tag(name)
         if held is not None:
             return storage.hold(held[2 : 2 + arities[name], (held[0] == tag) & np.isin(held[1], states)])
         for group_tag, closed, *key, count in groups:
             if group_tag == tag and closed in states:
-                census.counts[tuple(key[: arities[name]])] += count
-        piece = Piece(census.counts.total(), arities[name], lambda: file, f"tag = {tag}{condition}", census=census)
+                histogram.counts[tuple(key[: arities[name]])] += count
+        size = histogram.counts.total()
+        piece = Piece(size, arities[name], lambda: file, f"tag = {tag}{condition}", histogram=histogram)
         return engine.empty.only([piece] if piece.count else [])
 
     new = {name: rows for name in arities if len(rows := relation(name, (0, 1), ""))}

@@ -5,15 +5,13 @@ broadcast and give all of their conclusions in one pass. Only joins between inst
 When a round derives schema, the driver closes it again. A pattern that outgrows the driver is joined by shuffle.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 
 from sorites.pipelines.backends.spark.cached_schema.attempt import Attempt
 from sorites.pipelines.backends.spark.engine.base import Facts, SparkEngine, negation_as_facts
 from sorites.pipelines.backends.spark.engine.driver_schema import TooLarge
-from sorites.pipelines.backends.spark.engine.relation import Relation
+from sorites.pipelines.backends.spark.engine.relation import SparkRelation
 from sorites.pipelines.backends.spark.io.data import SparkData
 from sorites.pipelines.core.monitor import Monitor
 from sorites.pipelines.core.options import Options
@@ -28,10 +26,10 @@ class CachedSchema(SparkEngine):
         self.composes = options.broadcast_limit > 0
 
     def saturate(
-        self, clauses: Sequence[Clause], settled: Facts, fresh: Facts, blockers: Facts, monitor: Monitor
-    ) -> dict[str, Relation]:
+        self, clauses: Sequence[Clause], old: Facts, delta: Facts, blockers: Facts, monitor: Monitor
+    ) -> dict[str, SparkRelation]:
         clauses, negated = negation_as_facts(clauses, blockers)
-        old, delta = {**settled, **negated}, dict(fresh)
+        old = {**old, **negated}
         while True:
             attempt = Attempt(self, self.split(clauses, self.union(old, delta)), monitor)
             try:

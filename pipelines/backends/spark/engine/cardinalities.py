@@ -1,12 +1,12 @@
 """How many rows match an atom. One Spark job counts for all atoms, and tells which rules have nothing to do."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from sorites.pipelines.backends.spark.engine.relation import Census, Ids, Piece, Relation, Storage, names, union
+from sorites.dictionary.spark import union_of
+from sorites.formats.rdf.terms import column_names
+from sorites.pipelines.backends.spark.engine.relation import Histogram, Ids, Piece, RelationStorage, SparkRelation
 from sorites.rules.program import Atom, Variable
 
 # For each column, the ids that it may hold, or None for any.
@@ -33,46 +33,46 @@ def mask(ids: Ids, allowed: Allowed) -> np.typing.NDArray[np.bool_]:
     return matches
 
 
-def census_keys(columns: Sequence[str], ids: Collection[int]) -> list[str]:
+def histogram_keys(columns: Sequence[str], ids: Collection[int]) -> list[str]:
     return [f"IF({one_of(column, ids)}, {column}, NULL) AS {column}" for column in columns]
 
 
-class Counter:
+class Cardinalities:
     """Counts rows by the `ids` that atoms name. A repeated variable is ignored, so a count can be too high."""
 
-    def __init__(self, storage: Storage) -> None:
+    def __init__(self, storage: RelationStorage) -> None:
         self.storage = storage
         self.ids: frozenset[int] = frozenset()
 
-    def survey(self, wanted: Iterable[tuple[Relation, Allowed]]) -> None:
+    def measure(self, wanted: Iterable[tuple[SparkRelation, Allowed]]) -> None:
         """Make sure that `count` can answer for each of these."""
         unknown: dict[Piece, None] = {}
         for relation, allowed in wanted:
             ids = frozenset().union(*(ids for ids in allowed if ids))
             self.ids |= ids
             for piece in relation.pieces:
-                if ids and piece.ids is None and not (piece.census and ids <= piece.census.ids):
+                if ids and piece.ids is None and not (piece.histogram and ids <= piece.histogram.ids):
                     unknown[piece] = None
         if not unknown:
             return
         pieces, width = list(unknown), max(piece.arity for piece in unknown)
-        keyed = union(
+        keyed = union_of(
             self.storage.empty.only([piece])
             .frame()
             .selectExpr(
                 f"{number} AS piece",
-                *census_keys(names(piece.arity), self.ids),
-                *(f"CAST(NULL AS long) AS {name}" for name in names(width)[piece.arity :]),
+                *histogram_keys(column_names(piece.arity), self.ids),
+                *(f"CAST(NULL AS long) AS {name}" for name in column_names(width)[piece.arity :]),
             )
             for number, piece in enumerate(pieces)
         )
-        censuses = [Census(self.ids) for _ in pieces]
-        for number, *key, count in keyed.groupBy("piece", *names(width)).count().collect():
-            censuses[number].counts[tuple(key[: pieces[number].arity])] = count
-        for piece, census in zip(pieces, censuses, strict=True):
-            piece.census = census
+        histograms = [Histogram(self.ids) for _ in pieces]
+        for number, *key, count in keyed.groupBy("piece", *column_names(width)).count().collect():
+            histograms[number].counts[tuple(key[: pieces[number].arity])] = count
+        for piece, histogram in zip(pieces, histograms, strict=True):
+            piece.histogram = histogram
 
-    def matching(self, relation: Relation, allowed: Allowed) -> tuple[Relation, int]:
+    def matching(self, relation: SparkRelation, allowed: Allowed) -> tuple[SparkRelation, int]:
         """The pieces that have a match, and the number of matches."""
         counts = {piece: self._count(piece, allowed) for piece in relation.pieces}
         return relation.only(piece for piece, count in counts.items() if count), sum(counts.values())
@@ -83,4 +83,4 @@ class Counter:
             return piece.count
         if piece.ids is not None:
             return int(mask(piece.ids, allowed).sum())
-        return piece.census.count(allowed) if piece.census else piece.count
+        return piece.histogram.count(allowed) if piece.histogram else piece.count

@@ -1,7 +1,5 @@
 """Connected components of a graph of ids: in plain DataFrames, for sessions without GraphFrames."""
 
-from __future__ import annotations
-
 import logging
 import uuid
 import warnings
@@ -14,13 +12,13 @@ from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
 from sorites.kernel.evaluation import groups
-from sorites.pipelines.backends.spark.engine.relation import Relation
+from sorites.pipelines.backends.spark.engine.relation import SparkRelation
 
 _LOG = logging.getLogger("sorites")
 _CALL_SITE = "callSite.short"
 
 
-def graphframes_components(edges: Relation) -> Relation | None:
+def graphframes_components(edges: SparkRelation) -> SparkRelation | None:
     """Each end of an edge with the lowest id of its component, or None if GraphFrames does not run here."""
     links = edges.frame().toDF("src", "dst")
     try:
@@ -59,7 +57,7 @@ def _checkpoints_freed(spark: SparkSession) -> Iterator[None]:
                 rdd.unpersist()
 
 
-def contracted_components(edges: Relation, driver_rows: int) -> Relation:
+def contracted_components(edges: SparkRelation, driver_rows: int) -> SparkRelation:
     """Each end of an edge, with the lowest id of its component.
 
     Each node merges into its lowest neighbour, again and again, until the edges that are left fit the driver.

@@ -1,7 +1,5 @@
 """The schema, closed by the kernel on the driver. It never holds more than the broadcast limit."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -56,13 +54,13 @@ class DriverSchema:
     def add(self, rows: Facts, *, only_bindings: bool = False) -> Facts:
         """Take in those of the rows that are schema, and give what follows from them."""
         fetched = {name: self.numbering.relation(ids) for name, ids in self._fetch(rows).items()}
-        fresh = {name: new for name, all in fetched.items() if (new := all.minus(self.facts.get(name, EMPTY))).runs}
-        if not fresh:
+        delta = {name: new for name, all in fetched.items() if (new := all.minus(self.facts.get(name, EMPTY))).runs}
+        if not delta:
             return {}
         clauses = [clause for clause in self.clauses if is_bindings(clause.head) or not only_bindings]
-        given = {name: self.facts.get(name, EMPTY).plus(fresh.get(name, EMPTY)) for name in {*self.facts, *fresh}}
+        given = {name: self.facts.get(name, EMPTY).plus(delta.get(name, EMPTY)) for name in {*self.facts, *delta}}
         budget = _Budget(self.engine.options.broadcast_limit, self.monitor)
-        self.facts = fixpoint.saturate(clauses, self.facts, fresh, given, self.numbering.kinds(), budget)
+        self.facts = fixpoint.saturate(clauses, self.facts, delta, given, self.numbering.kinds(), budget)
         arities = {clause.head.relation: len(clause.head.terms) for clause in clauses}
         derived = {name: self.facts.get(name, EMPTY).minus(given.get(name, EMPTY)) for name in arities}
         hold = self.engine.storage.hold
@@ -87,7 +85,7 @@ class DriverSchema:
         fetched = {}
         for name, relation in rows.items():
             wanted = [allowed_by(pattern) for pattern in self.split.cached if pattern.relation == name]
-            found = [self.engine.counter.matching(relation, allowed)[0] for allowed in wanted]
+            found = [self.engine.cardinalities.matching(relation, allowed)[0] for allowed in wanted]
             pieces = dict.fromkeys(piece for matching in found for piece in matching.pieces)
             if any(all(ids is None for ids in allowed) for allowed in wanted):
                 # Later strata are likely to read a small relation again.

@@ -1,7 +1,5 @@
 """A clause as a DataFrame. Only ids and names of our own go into the SQL."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -9,7 +7,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sorites.pipelines.backends.spark.engine.cardinalities import Allowed, allowed_by, sql_condition
-from sorites.pipelines.backends.spark.engine.relation import Relation
+from sorites.pipelines.backends.spark.engine.relation import SparkRelation
 from sorites.rules.planning.planner import join_order
 from sorites.rules.program import KIND_TESTS, Atom, Call, Clause, Expression, Variable, variables_in, variables_of
 
@@ -19,7 +17,7 @@ class Operand:
     """An atom, the rows to match it with, and at most how many of them do match."""
 
     atom: Atom
-    rows: Relation
+    rows: SparkRelation
     size: int
     allowed: Allowed | None = None
     broadcast: bool = False

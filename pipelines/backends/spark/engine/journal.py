@@ -1,7 +1,5 @@
 """What a run on Spark has finished, kept in its work folder so that a killed run can go on. See docs/scheduling.md."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import re
@@ -15,16 +13,17 @@ from urllib.parse import unquote
 import numpy as np
 import pyarrow.parquet as pq
 
-from sorites.dictionary.store.lease import CLAIM, Claim
+from sorites.dictionary.store.lease import LEASE, Lease
 from sorites.dictionary.store.manifest import MANIFEST
 from sorites.errors import InputError
 from sorites.formats.io.destination import is_device, write_errors
 from sorites.formats.io.files import STANDARD_STREAM
 from sorites.formats.io.notes import ReadNotes, Reject
+from sorites.formats.rdf.terms import column_names
 from sorites.pipelines.backends.spark.engine.base import Facts, SparkEngine
-from sorites.pipelines.backends.spark.engine.relation import File, Piece, Relation, Unfinished, names
+from sorites.pipelines.backends.spark.engine.relation import File, Piece, SparkRelation, Unfinished
 from sorites.pipelines.backends.spark.io.inputs import list_inputs, place_of
-from sorites.pipelines.backends.spark.platform.files import Place
+from sorites.pipelines.backends.spark.platform.files import FilePath
 from sorites.pipelines.backends.spark.platform.folder import folder_at
 from sorites.pipelines.backends.spark.platform.work import read_locally
 from sorites.pipelines.core.evaluation import EvaluationState
@@ -54,7 +53,7 @@ class Journal:
         self._identity: dict[str, str] = {}
         self._given: Facts = {}
         self.extra: dict[str, Any] = {}
-        self._state: EvaluationState[Relation] | None = None
+        self._state: EvaluationState[SparkRelation] | None = None
         self._number = 0
         self._started = False
         self._due = 0.0
@@ -64,9 +63,11 @@ class Journal:
         # Until this run has started in earnest, what is there is another's.
         self._work.keeps_files = bool(self._folder.entries())
         with write_errors(self._folder.name):
-            self._claim = Claim(self._folder, output)
+            self._lease = Lease(self._folder, output)
 
-    def start(self, inputs: Sequence[str], identity: Mapping[str, object], resume: bool) -> dict[str, Relation] | None:
+    def start(
+        self, inputs: Sequence[str], identity: Mapping[str, object], resume: bool
+    ) -> dict[str, SparkRelation] | None:
         """With `resume`, what an earlier run had read, if there was one. `identity` has what else must be the same."""
         parts = {"inputs": sorted(self._stamps(inputs)), **identity, "versions of Sorites": _VERSION}
         self._identity = {name: hashlib.sha256(repr(part).encode()).hexdigest() for name, part in parts.items()}
@@ -75,7 +76,7 @@ class Journal:
             if entry is None:
                 # The entries go first, so that none outlives its files.
                 for name in sorted(self._folder.entries(), key=lambda name: not _ENTRY.fullmatch(name)):
-                    if not CLAIM.fullmatch(name):
+                    if not LEASE.fullmatch(name):
                         self._folder.remove(name)
                 self._started, self._work.keeps_files = True, False
                 return None
@@ -87,7 +88,7 @@ class Journal:
         self._started = True
         return dict(self._given)
 
-    def state(self) -> EvaluationState[Relation] | None:
+    def state(self) -> EvaluationState[SparkRelation] | None:
         """How far the earlier run's reasoning got."""
         state, self._state = self._state, None
         return state
@@ -96,24 +97,24 @@ class Journal:
         self._given = given
         self._write(None, None)
 
-    def note(self, state: EvaluationState[Relation], unfinished: Unfinished | None, always: bool) -> None:
+    def note(self, state: EvaluationState[SparkRelation], unfinished: Unfinished | None, always: bool) -> None:
         if always or time.perf_counter() >= self._due:
             self._write(state, unfinished)
 
     def close(self, keep: bool) -> str | None:
         """With `keep`, the work folder stays if it has anything to go on from. Then it gives the folder's name."""
-        self._claim.release()
+        self._lease.release()
         if self._started:
             self._work.keeps_files &= keep
         return self._folder.name if self._started and self._work.keeps_files else None
 
-    def _write(self, state: EvaluationState[Relation] | None, unfinished: Unfinished | None) -> None:
+    def _write(self, state: EvaluationState[SparkRelation] | None, unfinished: Unfinished | None) -> None:
         numbers: dict[Piece, int] = {}
 
         def listed(facts: Facts) -> dict[str, list[int]]:
             return {name: [numbers.setdefault(p, len(numbers)) for p in rows.pieces] for name, rows in facts.items()}
 
-        def described(state: EvaluationState[Relation]) -> dict[str, Any]:
+        def described(state: EvaluationState[SparkRelation]) -> dict[str, Any]:
             facts = {name: listed(found) for name in _FACTS_OF_STATE if (found := getattr(state, name)) is not None}
             representatives = listed({"pairs": state.representatives or self._engine.empty})
             return vars(state) | facts | {"representatives": representatives}
@@ -133,7 +134,7 @@ class Journal:
         }
         entry["pieces"] = [[self._name_of(p.file), p.count, p.arity, p.condition, p.ids is not None] for p in numbers]
         with write_errors(self._folder.name):
-            self._claim.check()
+            self._lease.check()
             self._folder.write(f"journal-{self._number + 1}.json", json.dumps(entry).encode())
             self._folder.remove(f"journal-{self._number}.json")
         self._number += 1
@@ -169,7 +170,7 @@ class Journal:
             ids = _columns_of(file.place, arity) if held and name.endswith(".parquet") and condition == "true" else None
             return Piece(count, arity, lambda: file, condition, ids)
 
-        def relations(listed: Mapping[str, list[int]]) -> dict[str, Relation]:
+        def relations(listed: Mapping[str, list[int]]) -> dict[str, SparkRelation]:
             return {name: engine.empty.only(pieces[n] for n in numbers) for name, numbers in listed.items()}
 
         pieces = [piece(*fields) for fields in entry["pieces"]]
@@ -214,6 +215,6 @@ def can_be_read_again(inputs: Sequence[str]) -> bool:
     )
 
 
-def _columns_of(place: Place, arity: int) -> Any:
+def _columns_of(place: FilePath, arity: int) -> Any:
     with read_locally(place) as local, open(local, "rb") as stream:
-        return np.array([column.to_numpy() for column in pq.ParquetFile(stream).read(names(arity)).columns], np.int64)
+        return np.array([ids.to_numpy() for ids in pq.ParquetFile(stream).read(column_names(arity)).columns], np.int64)

@@ -6,7 +6,7 @@ import weakref
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,9 @@ from numpy.typing import NDArray
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from sorites.pipelines.backends.spark.platform.files import Place
+from sorites.dictionary.spark import union_of
+from sorites.formats.rdf.terms import column_names
+from sorites.pipelines.backends.spark.platform.files import FilePath
 from sorites.pipelines.backends.spark.platform.work import WorkFolder, work_writer_for
 
 Ids = NDArray[np.int64]
@@ -30,14 +32,6 @@ SMALL = 100_000
 _TINY = 10_000
 
 
-def names(arity: int) -> list[str]:
-    return [f"c{position}" for position in range(arity)]
-
-
-def union(frames: Iterable[DataFrame]) -> DataFrame:
-    return reduce(lambda left, right: left.unionAll(right), frames)
-
-
 def _collect(frame: DataFrame) -> Ids:
     if hasattr(type(frame), "toArrow"):
         return np.array([column.to_numpy() for column in frame.toArrow().columns], np.int64)
@@ -47,7 +41,7 @@ def _collect(frame: DataFrame) -> Ids:
 class File:
     """Parquet in the work folder. It is forgotten with the last piece that lies in it."""
 
-    def __init__(self, place: Place, unused: list[Place]) -> None:
+    def __init__(self, place: FilePath, unused: list[FilePath]) -> None:
         self.place = place
         self.frames: dict[tuple[str, ...], DataFrame] = {}
         weakref.finalize(self, unused.append, place)
@@ -61,14 +55,14 @@ class Unfinished(NamedTuple):
     arities: Mapping[str, int]
 
 
-class Storage:
+class RelationStorage:
     def __init__(self, work: WorkFolder, broadcast_limit: int = 0) -> None:
         self.tiny = min(_TINY, broadcast_limit)
         self.work = work
         self.spark = work.spark
-        self.empty = Relation(self, ())
+        self.empty = SparkRelation(self, ())
         self.pinned: set[Piece] = set()
-        self._unused: list[Place] = []
+        self._unused: list[FilePath] = []
         self._tags: dict[str, int] = {}
 
     def tag(self, relation: str) -> int:
@@ -84,7 +78,7 @@ class Storage:
     def new_file(self) -> File:
         return self.file_at(self.work.new_place())
 
-    def file_at(self, place: Place) -> File:
+    def file_at(self, place: FilePath) -> File:
         return File(place, self._unused)
 
     def write(self, frame: DataFrame) -> File:
@@ -94,7 +88,7 @@ class Storage:
 
     def upload(self, ids: Ids) -> File:
         with self.work.new_file(".parquet") as (local, place):
-            pq.write_table(pa.table(list(ids), names(len(ids))), local, row_group_size=2**18)
+            pq.write_table(pa.table(list(ids), column_names(len(ids))), local, row_group_size=2**18)
         return File(place, self._unused)
 
     def read(self, files: Iterable[File], columns: Sequence[str]) -> DataFrame:
@@ -111,27 +105,27 @@ class Storage:
         ids = _collect(frame.coalesce(1).limit(self.tiny + 1)) if self.tiny else None
         return ids if ids is not None and ids.shape[1] <= self.tiny else None
 
-    def keep(self, frame: DataFrame, count: int | None = None) -> Relation:
+    def keep(self, frame: DataFrame, count: int | None = None) -> SparkRelation:
         """Compute a frame of distinct rows, whose columns may have any names."""
         arity = len(frame.columns)
-        return self.rows_in(self.write(frame.toDF(*names(arity))), arity, count)
+        return self.rows_in(self.write(frame.toDF(*column_names(arity))), arity, count)
 
-    def rows_in(self, file: File, arity: int, count: int | None = None) -> Relation:
-        stored = self.read([file], names(arity))
+    def rows_in(self, file: File, arity: int, count: int | None = None) -> SparkRelation:
+        stored = self.read([file], column_names(arity))
         ids = self.if_tiny(stored) if count is None else None
         if count is None:
             count = stored.count() if ids is None else ids.shape[1]
-        return Relation(self, (Piece(count, arity, lambda: file, ids=ids),) if count else ())
+        return SparkRelation(self, (Piece(count, arity, lambda: file, ids=ids),) if count else ())
 
-    def adopt(self, frame: DataFrame, count: int) -> Relation:
+    def adopt(self, frame: DataFrame, count: int) -> SparkRelation:
         """Distinct rows that lie outside the work folder. They are read where they are."""
         piece = Piece(count, len(frame.columns), lambda: self.write(frame), outside=frame)
-        return Relation(self, (piece,) if count else ())
+        return SparkRelation(self, (piece,) if count else ())
 
-    def hold(self, ids: Ids) -> Relation:
+    def hold(self, ids: Ids) -> SparkRelation:
         """Distinct rows that are on the driver, as an array of columns. They go to a file when Spark needs them."""
         arity, count = ids.shape
-        return Relation(self, (Piece(count, arity, lambda: self.upload(ids), ids=ids),) if count else ())
+        return SparkRelation(self, (Piece(count, arity, lambda: self.upload(ids), ids=ids),) if count else ())
 
 
 @dataclass(eq=False)
@@ -143,7 +137,7 @@ class Piece:
     store: Callable[[], File]
     condition: str = "true"
     ids: Ids | None = None
-    census: Census | None = None
+    histogram: Histogram | None = None
     outside: DataFrame | None = None
 
     @cached_property
@@ -157,7 +151,7 @@ class Piece:
 
 
 @dataclass(frozen=True)
-class Census:
+class Histogram:
     """How many rows have each combination of some ids, with None for any other id."""
 
     ids: frozenset[int]
@@ -169,8 +163,8 @@ class Census:
 
 
 @dataclass(frozen=True, eq=False)
-class Relation:
-    storage: Storage
+class SparkRelation:
+    storage: RelationStorage
     pieces: tuple[Piece, ...]
 
     def __len__(self) -> int:
@@ -187,7 +181,7 @@ class Relation:
         return np.concatenate(parts, axis=1) if parts and len(parts) == len(self.pieces) else None
 
     def frame(self, arity: int | None = None) -> DataFrame:
-        columns = names(arity or self.arity)
+        columns = column_names(arity or self.arity)
         if not self.pieces:
             return self.storage.spark.range(0).selectExpr(*(f"id AS {name}" for name in columns))
         files = defaultdict(list)
@@ -201,7 +195,7 @@ class Relation:
             else self.storage.read(group, [*columns, "tag", "closed"]).where(condition).select(*columns)
             for condition, group in files.items()
         )
-        return union([*outside, *inside])
+        return union_of([*outside, *inside])
 
     def collect(self, condition: str = "true") -> Ids:
         """The columns of the rows that meet a condition, which must be few."""
@@ -209,16 +203,16 @@ class Relation:
             return held
         return _collect(self.frame().where(condition))
 
-    def only(self, pieces: Iterable[Piece]) -> Relation:
+    def only(self, pieces: Iterable[Piece]) -> SparkRelation:
         return replace(self, pieces=tuple(pieces))
 
-    def plus(self, other: Relation) -> Relation:
+    def plus(self, other: SparkRelation) -> SparkRelation:
         return self.only(self.pieces + other.pieces).compacted()
 
-    def beside(self, other: Relation) -> Relation:
+    def beside(self, other: SparkRelation) -> SparkRelation:
         return self.only(self.pieces + other.pieces)
 
-    def compacted(self) -> Relation:
+    def compacted(self) -> SparkRelation:
         if len(self.pieces) <= _MOST_PIECES:
             return self
         pieces = sorted(self.pieces, key=lambda piece: -piece.count)
@@ -227,15 +221,15 @@ class Relation:
             tail.append(pieces.pop())
         return self.only((*pieces, *self.only(tail)._merged()))
 
-    def minus(self, other: Relation) -> Relation:
+    def minus(self, other: SparkRelation) -> SparkRelation:
         ours = self.only(piece for piece in self.pieces if piece not in other.pieces)
         theirs = other.only(piece for piece in other.pieces if piece not in self.pieces)
         if not ours.pieces or not theirs.pieces:
             return ours
         if (kept := ours.held) is not None and (removed := theirs.held) is not None:
-            rows, others = (pl.DataFrame(dict(zip(names(len(ids)), ids, strict=True))) for ids in (kept, removed))
+            rows, others = (pl.DataFrame(ids, column_names(len(ids)), orient="col") for ids in (kept, removed))
             return self.storage.hold(rows.join(others, rows.columns, how="anti").to_numpy().T)
-        columns, left, right = names(self.arity), ours.frame(), theirs.frame()
+        columns, left, right = column_names(self.arity), ours.frame(), theirs.frame()
         fewer, more = sorted((len(ours), len(theirs)))
         if fewer > SMALL and (fewer > 5 * SMALL or more < 10 * fewer):
             right = self.storage.work.shuffles.for_join(right, columns, fewer + more)
@@ -247,12 +241,12 @@ class Relation:
         # Pieces that two sets share take no join to compare.
         return ours if len(rest) == len(ours) and rest.held is None else rest
 
-    def where(self, condition: str) -> Relation:
+    def where(self, condition: str) -> SparkRelation:
         """The rows that meet an SQL condition. Nothing is written."""
         if not self.pieces:
             return self
         parts = (self.only([piece]).frame().where(condition) for piece in self.pieces)
-        numbered = union(part.selectExpr(f"{number} AS piece") for number, part in enumerate(parts))
+        numbered = union_of(part.selectExpr(f"{number} AS piece") for number, part in enumerate(parts))
         counts = dict(map(tuple, numbered.groupBy("piece").count().collect()))
         return self.only(
             piece if counts[number] == piece.count else piece.narrowed(condition, counts[number])
@@ -264,7 +258,7 @@ class Relation:
         if (held := self.held) is not None:
             return self.storage.hold(held).pieces
         (merged,) = self.storage.keep(self.frame().coalesce(len(self) // 2_000_000 + 1), len(self)).pieces
-        censuses = [piece.census for piece in self.pieces if piece.census]
-        if len(censuses) == len(self.pieces) and len({census.ids for census in censuses}) == 1:
-            merged.census = Census(censuses[0].ids, sum((census.counts for census in censuses), Counter()))
+        histograms = [piece.histogram for piece in self.pieces if piece.histogram]
+        if len(histograms) == len(self.pieces) and len({histogram.ids for histogram in histograms}) == 1:
+            merged.histogram = Histogram(histograms[0].ids, sum((each.counts for each in histograms), Counter()))
         return (merged,)

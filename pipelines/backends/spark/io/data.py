@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -24,7 +24,7 @@ from sorites.formats.io.files import STANDARD_STREAM
 from sorites.formats.io.notes import ReadNotes
 from sorites.formats.io.options import ReadOptions, WriteOptions
 from sorites.formats.io.output import plan_output
-from sorites.formats.rdf.terms import COLUMNS
+from sorites.formats.rdf.terms import COLUMNS, column_names
 from sorites.pipelines.backends.spark.io.destination import check_output, input_paths, replacing
 from sorites.pipelines.backends.spark.io.inputs import place_of
 from sorites.pipelines.backends.spark.io.reading import Loader
@@ -34,7 +34,8 @@ from sorites.pipelines.backends.spark.platform.batches import arrow_batches, col
 from sorites.pipelines.backends.spark.platform.failures import errors_sent_to_driver, translated_errors
 from sorites.pipelines.backends.spark.platform.folder import folder_at
 from sorites.pipelines.backends.spark.platform.work import WorkFolder
-from sorites.pipelines.core.reservations import Reservations, write_graph_store
+from sorites.pipelines.core.data import write_graph_store
+from sorites.pipelines.core.reservations import Reservations
 
 if TYPE_CHECKING:
     from sorites.pipelines.core.data import StoredTables
@@ -53,14 +54,14 @@ class SparkData:
         self._inputs: list[str] = []
         self.stores = Reservations(self.folder)
 
+    @translated_errors()
     def load(self, sources: Sequence[Any], options: ReadOptions, constants: Collection[str]) -> DataFrame:
-        with self._closing_on_failure():
-            triples = Loader(options, self.dictionary, self.work, self.notes).load(sources, constants)
-            rejects = [options.rejects] if options.rejects and self.notes.rejected else []
-            # In full, because the working directory may change before the result is written.
-            paths = [path for path in input_paths([*sources, *rejects]) if path != STANDARD_STREAM]
-            self._inputs += [str(place_of(self.spark, path)) for path in paths]
-            return triples
+        triples = Loader(options, self.dictionary, self.work, self.notes).load(sources, constants)
+        rejects = [options.rejects] if options.rejects and self.notes.rejected else []
+        # In full, because the working directory may change before the result is written.
+        paths = [path for path in input_paths([*sources, *rejects]) if path != STANDARD_STREAM]
+        self._inputs += [str(place_of(self.spark, path)) for path in paths]
+        return triples
 
     @translated_errors()
     def ids(self, terms: Sequence[str]) -> list[int]:
@@ -69,12 +70,12 @@ class SparkData:
     @translated_errors()
     def encode(self, frame: DataFrame | pl.DataFrame) -> DataFrame:
         if not isinstance(frame, pl.DataFrame):
-            return self.dictionary.encode(self.work.keep(frame.toDF(*_columns(len(frame.columns)))))
+            return self.dictionary.encode(self.work.keep(frame.toDF(*column_names(len(frame.columns)))))
         columns = [terms.cast(pl.String) for terms in frame]
         distinct = pl.concat(columns).unique()
         ids = pl.Series(self.dictionary.ids(distinct.to_list()), dtype=pl.Int64)
         encoded = [terms.replace_strict(distinct, ids, return_dtype=pl.Int64).cast(pl.Int64) for terms in columns]
-        return self.work.upload(pl.DataFrame(dict(zip(_columns(len(encoded)), encoded, strict=True))).to_arrow())
+        return self.work.upload(pl.DataFrame(dict(zip(column_names(len(encoded)), encoded, strict=True))).to_arrow())
 
     @translated_errors()
     def decode(self, table: DataFrame, names: Sequence[str]) -> DataFrame:
@@ -82,7 +83,7 @@ class SparkData:
 
     @translated_errors()
     def map_terms(self, table: DataFrame, function: Callable[[pl.DataFrame], pl.DataFrame], width: int) -> DataFrame:
-        names = _columns(width)
+        names = column_names(width)
         schema = ", ".join(f"{name} string" for name in names)
 
         def mapped(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -91,7 +92,7 @@ class SparkData:
                     columns = (terms.cast(pl.String) for terms in function(pl.DataFrame(batch)))
                     yield from arrow_batches(pl.DataFrame(dict(zip(names, columns, strict=True))))
 
-        terms = self.decode(table, _columns(len(table.columns)))
+        terms = self.decode(table, column_names(len(table.columns)))
         return self.dictionary.encode(self.work.keep(map_batches(terms, mapped, schema)))
 
     @translated_errors()
@@ -109,7 +110,7 @@ class SparkData:
 
     @translated_errors()
     def to_polars(self, table: DataFrame, names: Sequence[str], limit: int | None = None) -> pl.DataFrame:
-        columns = _columns(len(names))
+        columns = column_names(len(names))
         terms = self.decode(table, columns)
         frame = collected(terms if limit is None else terms.sort(*columns).limit(limit))
         return frame.rename(dict(zip(columns, names, strict=True)))
@@ -149,21 +150,8 @@ class SparkData:
     ) -> dict[str, DataFrame]:
         frames, text_bytes = open_tables(self.spark, folder, {"terms": (terms, TABLE_COLUMNS["terms"]), **tables})
         self.dictionary.open(frames.pop("terms"), sum(file.rows for file in terms), text_bytes, moved)
-        return {name: frame.toDF(*_columns(len(frame.columns))) for name, frame in frames.items()}
+        return {name: frame.toDF(*column_names(len(frame.columns))) for name, frame in frames.items()}
 
     def close(self) -> None:
         self.stores.close()
         self.work.close()
-
-    @contextmanager
-    def _closing_on_failure(self) -> Iterator[None]:
-        try:
-            with translated_errors():
-                yield
-        except BaseException:
-            self.close()
-            raise
-
-
-def _columns(width: int) -> list[str]:
-    return [f"c{position}" for position in range(width)]

@@ -3,8 +3,6 @@
 For paths of this machine `formats.destination` sees to that. The same rules are here for other file systems.
 """
 
-from __future__ import annotations
-
 import os
 import sys
 import uuid
@@ -22,7 +20,7 @@ from sorites.formats.io.files import STANDARD_STREAM, read_errors
 from sorites.formats.io.options import WriteOptions
 from sorites.formats.io.output import looks_like_parts, plan_output
 from sorites.pipelines.backends.spark.io.inputs import matching, place_of
-from sorites.pipelines.backends.spark.platform.files import Place
+from sorites.pipelines.backends.spark.platform.files import FilePath
 from sorites.pipelines.backends.spark.platform.folder import folder_at
 from sorites.pipelines.backends.spark.platform.work import written_locally
 from sorites.pipelines.core.data import is_spark_frame
@@ -59,7 +57,7 @@ def check_output(spark: SparkSession, path: str, options: WriteOptions, inputs: 
                 raise OutputError("The output exists already. --overwrite replaces it.", path)
 
 
-def check_apart(spark: SparkSession, target: Place, inputs: Sequence[str], what: str) -> None:
+def check_apart(spark: SparkSession, target: FilePath, inputs: Sequence[str], what: str) -> None:
     beside = []
     for path in inputs:
         with read_errors(path):
@@ -94,7 +92,7 @@ def new_file(spark: SparkSession, path: str, check: Callable[[], None]) -> Itera
 
 
 @contextmanager
-def replacing(target: Place, check: Callable[[], None]) -> Iterator[Place]:
+def replacing(target: FilePath, check: Callable[[], None]) -> Iterator[FilePath]:
     """A free place beside `target`. What is made there takes its place, if `check` passes once more."""
     if target.is_local:
         with local.replacing(target.path, check) as path:
@@ -117,10 +115,10 @@ def replacing(target: Place, check: Callable[[], None]) -> Iterator[Place]:
             files.remove(work)
 
 
-def _is_stream(target: Place, path: str) -> bool:
+def _is_stream(target: FilePath, path: str) -> bool:
     return path == STANDARD_STREAM or (target.is_local and local.is_device(target.path))
 
 
-def _as_given(place: Place, path: str) -> str:
+def _as_given(place: FilePath, path: str) -> str:
     """A local path, in the user's own spelling where Python understands it."""
     return path if path == STANDARD_STREAM or os.path.abspath(path) == place.path else place.path

@@ -12,13 +12,13 @@ from sorites.formats.io.options import ReadOptions
 from sorites.formats.io.rejects import REJECTS_HEADER, RejectsFile, skipped_message
 from sorites.pipelines.backends.spark.io.destination import check_apart
 from sorites.pipelines.backends.spark.io.inputs import place_of
-from sorites.pipelines.backends.spark.io.rows import Part, reject_from_text
+from sorites.pipelines.backends.spark.io.rows import RowKind, reject_from_text
 from sorites.pipelines.backends.spark.platform.failures import error_from_text
-from sorites.pipelines.backends.spark.platform.files import Place
+from sorites.pipelines.backends.spark.platform.files import FilePath
 from sorites.pipelines.backends.spark.platform.work import written_locally
 
 
-def clear_rejects(spark: SparkSession, options: ReadOptions, inputs: Sequence[str]) -> Place | None:
+def clear_rejects(spark: SparkSession, options: ReadOptions, inputs: Sequence[str]) -> FilePath | None:
     """The place for the rejects, if one is named, without those of an earlier run."""
     if options.on_error != "skip" or options.rejects is None:
         return None
@@ -35,23 +35,23 @@ def clear_rejects(spark: SparkSession, options: ReadOptions, inputs: Sequence[st
     return place
 
 
-def report_remarks(parts: Mapping[Part, DataFrame], rejects: Place | None, notes: ReadNotes) -> None:
+def report_diagnostics(parts: Mapping[RowKind, DataFrame], rejects: FilePath | None, notes: ReadNotes) -> None:
     """Raise the error that comes first in the inputs. If there is none, keep the notes and write the rejects."""
-    if Part.ERROR in parts:
-        raise error_from_text(parts[Part.ERROR].sort("input", "line").take(1)[0].payload)
-    if Part.SUSPECT in parts and Part.REJECT not in parts:
+    if RowKind.ERROR in parts:
+        raise error_from_text(parts[RowKind.ERROR].sort("input", "line").take(1)[0].payload)
+    if RowKind.SUSPECT in parts and RowKind.REJECT not in parts:
         raise InputError("An input has lines or rows that cannot be read, and changed before they could be located.")
-    if Part.NOTE in parts:
-        for _, _, message in sorted(parts[Part.NOTE].collect()):
+    if RowKind.NOTE in parts:
+        for _, _, message in sorted(parts[RowKind.NOTE].collect()):
             notes.say(message)
-    if Part.REJECT in parts:
+    if RowKind.REJECT in parts:
         before = notes.rejected
         with (
             write_errors(str(rejects)),
             written_locally(rejects) if rejects else nullcontext() as path,
             closing(RejectsFile(path)) as file,
         ):
-            for row in parts[Part.REJECT].sort("input", "line").toLocalIterator():
+            for row in parts[RowKind.REJECT].sort("input", "line").toLocalIterator():
                 file.add(line := reject_from_text(row.payload))
                 notes.reject(line)
         notes.say(skipped_message(notes.rejected - before, str(rejects or file.path)))

@@ -1,7 +1,5 @@
 """Sources that are not files: a Spark DataFrame stays on the executors, and other objects are sent to them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import partial, reduce
 from operator import and_
@@ -19,12 +17,12 @@ from sorites.formats.io.options import ReadOptions
 from sorites.formats.io.text import not_utf8
 from sorites.formats.rdf.blank_nodes import scoped
 from sorites.formats.rdf.lines import SCHEMA, UNION_OF_GRAPHS
-from sorites.formats.rdf.terms import CANONICAL_TERM, COLUMNS
+from sorites.formats.rdf.terms import CANONICAL_TERM, COLUMNS, column_names
 from sorites.formats.sources import Document, read_document
 from sorites.formats.tabular.triples import canonical_triples, triple_columns
 from sorites.pipelines.backends.spark.io import lines
 from sorites.pipelines.backends.spark.io.patterns import matches
-from sorites.pipelines.backends.spark.io.rows import ARROW_ROW_SCHEMA, ROW_SCHEMA, Part, rows_read_by
+from sorites.pipelines.backends.spark.io.rows import ARROW_ROW_SCHEMA, ROW_SCHEMA, RowKind, rows_read_by
 from sorites.pipelines.backends.spark.io.unparsed import Parsed
 from sorites.pipelines.backends.spark.platform.work import WorkFolder
 
@@ -54,7 +52,7 @@ def scan_frame(number: int, frame: DataFrame, scope: str) -> DataFrame:
     # Through binary, because a column's collation might take "a" and "A" for one term.
     terms = [F.col(f"c{position}").cast("string").cast("binary").cast("string") for position in positions]
     checks = [matches(term, CANONICAL_TERM[role]) for term, role in zip(terms, COLUMNS, strict=True)]
-    frame = frame.toDF(*(f"c{position}" for position in range(len(frame.columns))))
+    frame = frame.toDF(*column_names(len(frame.columns)))
     frame = frame.withColumn("canonical", F.coalesce(reduce(and_, checks), F.lit(False)))
 
     canonical = F.col("canonical")
@@ -64,7 +62,7 @@ def scan_frame(number: int, frame: DataFrame, scope: str) -> DataFrame:
         *(term.alias(role) for term, role in zip(scoped_terms, COLUMNS, strict=True)),
         F.lit(number).alias("input"),
         F.monotonically_increasing_id().alias("line"),
-        F.when(~canonical, Part.UNPARSED.value).when(in_graph, Part.NOTE.value).alias("part"),
+        F.when(~canonical, RowKind.UNPARSED.value).when(in_graph, RowKind.NOTE.value).alias("part"),
         F.when(~canonical, F.concat_ws(" ", *fields)).when(in_graph, UNION_OF_GRAPHS).alias("payload"),
         F.spark_partition_id().cast("long").alias("split"),
     )

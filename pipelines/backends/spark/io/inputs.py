@@ -15,7 +15,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from sorites.dictionary.store.manifest import names_a_store
-from sorites.dictionary.store.tables import is_store
 from sorites.errors import InputError
 from sorites.formats.io.detection import HEAD_BYTES, compression_of, is_hidden, sniff_syntax, split_suffixes
 from sorites.formats.io.files import STANDARD_STREAM, document_of, list_files, local_path, read_errors
@@ -23,8 +22,9 @@ from sorites.formats.io.options import ReadOptions
 from sorites.formats.io.output import RESULT_MARKER
 from sorites.formats.io.text import encoding_of
 from sorites.pipelines.backends.spark.platform.file_systems import local_place, locate
-from sorites.pipelines.backends.spark.platform.files import Entry, Place
+from sorites.pipelines.backends.spark.platform.files import Entry, FilePath
 from sorites.pipelines.backends.spark.platform.work import WorkFolder
+from sorites.pipelines.core.reservations import is_store
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -52,13 +52,13 @@ class InputFile:
     number: int
     name: str
     scope: str
-    place: Place
+    place: FilePath
     size: int
     start: bytes
     line_syntax: str | None
 
 
-def place_of(spark: SparkSession, path: str) -> Place:
+def place_of(spark: SparkSession, path: str) -> FilePath:
     return local_place(path) if path == STANDARD_STREAM else locate(spark, os.path.expanduser(path))
 
 
@@ -82,7 +82,7 @@ def list_inputs(spark: SparkSession, paths: Sequence[str]) -> list[Listed]:
     return listed + [remote[name] for name in sorted(remote)]
 
 
-def matching(pattern: Place) -> list[Entry]:
+def matching(pattern: FilePath) -> list[Entry]:
     """What is at a place, or else what it matches as a glob."""
     if entry := pattern.system.find(pattern):
         return [entry]
@@ -107,7 +107,7 @@ def _descend(entry: Entry, parts: list[str]) -> Iterator[Entry]:
                 yield from _descend(child, parts if parts[0] == "**" else parts[1:])
 
 
-def _list_remote(place: Place, path: str) -> list[Listed]:
+def _list_remote(place: FilePath, path: str) -> list[Listed]:
     roots = matching(place)
     if not roots:
         raise InputError("No file matches." if glob.has_magic(path) else "No such file or folder.", path)
@@ -117,7 +117,7 @@ def _list_remote(place: Place, path: str) -> list[Listed]:
     with_parts = {entry.place.parent for entry in entries if entry.place.name.startswith("part-")}
     results = {folder for folder in with_parts if folder.system.find(folder / RESULT_MARKER)}
 
-    def document(file: Place) -> str:
+    def document(file: FilePath) -> str:
         return file.parent.uri if file.name.startswith("part-") and file.parent in results else file.uri
 
     return [Listed(entry.place.uri, entry, document(entry.place)) for entry in entries]
@@ -176,7 +176,7 @@ def _names_a_descriptor(path: str) -> bool:
     return path.startswith(("/dev/fd/", "/dev/stdin", "/proc/self/"))
 
 
-def _spark_reads_as_it_is(place: Place) -> bool:
+def _spark_reads_as_it_is(place: FilePath) -> bool:
     # Unless its locale is UTF-8, a JVM cannot open a local file whose name is not ASCII.
     opens = place.path.isascii() or not place.is_local
     return opens and not _UNSEEN_BY_SPARK.search(place.path) and not place.name.lower().endswith(_CODEC_SUFFIXES)

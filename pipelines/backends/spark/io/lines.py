@@ -1,7 +1,5 @@
 """N-Triples and N-Quads in splits. The JVM takes the canonical lines apart, and leaves the others to Python."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from urllib.parse import quote
@@ -20,7 +18,7 @@ from sorites.formats.rdf.ntriples import parse_lines
 from sorites.formats.rdf.terms import CANONICAL_LINE, CANONICAL_QUAD_LINE, COLUMNS
 from sorites.pipelines.backends.spark.io.inputs import InputFile
 from sorites.pipelines.backends.spark.io.patterns import matches
-from sorites.pipelines.backends.spark.io.rows import Part
+from sorites.pipelines.backends.spark.io.rows import RowKind
 from sorites.pipelines.backends.spark.io.unparsed import Parsed
 from sorites.pipelines.backends.spark.platform.work import WorkFolder
 
@@ -53,7 +51,7 @@ def scan_lines(files: Sequence[InputFile], work: WorkFolder) -> DataFrame:
         *(term.alias(name) for term, name in zip(terms, COLUMNS, strict=True)),
         "input",
         "line",
-        F.when(unparsed, Part.UNPARSED.value).when(in_graph, Part.NOTE.value).alias("part"),
+        F.when(unparsed, RowKind.UNPARSED.value).when(in_graph, RowKind.NOTE.value).alias("part"),
         F.when(unparsed, F.hex(text.cast("binary"))).when(in_graph, UNION_OF_GRAPHS).alias("payload"),
         "split",
     )

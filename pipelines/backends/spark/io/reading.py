@@ -1,7 +1,5 @@
 """From a run's inputs to a table of triples and a dictionary."""
 
-from __future__ import annotations
-
 import os
 from collections import defaultdict
 from collections.abc import Collection, Sequence
@@ -17,12 +15,12 @@ from sorites.formats.io.notes import ReadNotes
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.rdf.blank_nodes import scopes
 from sorites.formats.rdf.terms import COLUMNS
-from sorites.pipelines.backends.spark.io.diagnostics import clear_rejects, report_remarks
-from sorites.pipelines.backends.spark.io.encoding import scatter
+from sorites.pipelines.backends.spark.io.diagnostics import clear_rejects, report_diagnostics
+from sorites.pipelines.backends.spark.io.encoding import encode_rows
 from sorites.pipelines.backends.spark.io.frames import RowParser, scan_frame, upload_object
 from sorites.pipelines.backends.spark.io.inputs import InputFile, inspect_files, list_inputs
 from sorites.pipelines.backends.spark.io.lines import LineParser, scan_lines
-from sorites.pipelines.backends.spark.io.rows import ROW_COLUMNS, Part, as_rows
+from sorites.pipelines.backends.spark.io.rows import ROW_COLUMNS, RowKind, as_rows
 from sorites.pipelines.backends.spark.io.store import open_store
 from sorites.pipelines.backends.spark.io.streaming import stream_files
 from sorites.pipelines.backends.spark.io.unparsed import Parser, locate_faults, parse_unparsed
@@ -71,12 +69,12 @@ class Loader:
             self._add_object(number, source, prefixes[number])
 
         rows, parts = self._read(constants)
-        report_remarks({part: union_of(found) for part, found in parts.items()}, rejects, self._notes)
-        if Part.TRIPLES in parts:
-            terms = parts[Part.TERMS]
+        report_diagnostics({part: union_of(found) for part, found in parts.items()}, rejects, self._notes)
+        if RowKind.TRIPLES in parts:
+            terms = parts[RowKind.TERMS]
             distinct = terms[0] if len(terms) == 1 else self._work.keep(self._gathered(union_of(terms)).distinct())
             if self._dictionary.take_in(distinct, self._is_small, constants):
-                return union_of(parts[Part.TRIPLES])
+                return union_of(parts[RowKind.TRIPLES])
         # Where two terms have one hash, the hashed triples no longer say which they meant. Back to the text.
         return self._dictionary.encode(self._work.keep(rows.select(*COLUMNS).dropna()), constants)
 
@@ -101,21 +99,21 @@ class Loader:
             self._parsed.append(upload_object(number, source, scope, self._options, self._work))
             self._text_bytes += self._work.size(self._parsed[-1]) * _INFLATION
 
-    def _read(self, constants: Collection[str]) -> tuple[DataFrame, dict[Part, list[DataFrame]]]:
+    def _read(self, constants: Collection[str]) -> tuple[DataFrame, dict[RowKind, list[DataFrame]]]:
         """The rows that have triples, and the parts. Canonical input takes only the first of three steps."""
-        parts: dict[Part, list[DataFrame]] = {}
+        parts: dict[RowKind, list[DataFrame]] = {}
 
         def take(rows: DataFrame, terms: Collection[str] = ()) -> DataFrame:
-            for part, found in scatter(rows, terms, self._dictionary, self._work, self._text_bytes).items():
+            for part, found in encode_rows(rows, terms, self._dictionary, self._work, self._text_bytes).items():
                 parts.setdefault(part, []).append(found)
             return rows
 
         readers = self._scans + self._parsed or [as_rows(self._work.upload(_no_triples()))]
         rows = take(union_of([reader.select(*ROW_COLUMNS) for reader in readers]), constants)
-        if Part.UNPARSED in parts:
-            rows = rows.union(take(parse_unparsed(parts[Part.UNPARSED][0], self._parsers)))
-        if Part.SUSPECT in parts:
-            suspects = [row.input for row in parts[Part.SUSPECT][0].collect()]
+        if RowKind.UNPARSED in parts:
+            rows = rows.union(take(parse_unparsed(parts[RowKind.UNPARSED][0], self._parsers)))
+        if RowKind.SUSPECT in parts:
+            suspects = [row.input for row in parts[RowKind.SUSPECT][0].collect()]
             scan = union_of(self._scans).where(F.col("input").isin(suspects))
             take(locate_faults(scan, self._parsers, self._options.on_error == "fail", self._work))
         return rows, parts

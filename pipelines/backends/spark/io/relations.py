@@ -1,7 +1,5 @@
 """Relations in and out on Spark. Executors run the readers and converters that a run in process uses."""
 
-from __future__ import annotations
-
 import io
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -10,27 +8,21 @@ from typing import Any
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sorites.dictionary.spark import union_of
 from sorites.errors import InputError
 from sorites.formats.io.destination import write_errors
 from sorites.formats.io.files import read_errors
+from sorites.formats.rdf.terms import column_names
 from sorites.formats.tabular.cells import as_terms
 from sorites.formats.tabular.plain_values import TYPES, column_type, misfits, to_text, to_typed
-from sorites.formats.tabular.relations import (
-    BATCH_ROWS,
-    RelationReader,
-    column_names,
-    plan_export,
-    write_parquet,
-    write_text,
-)
+from sorites.formats.tabular.relations import BATCH_ROWS, RelationReader, plan_export, write_parquet, write_text
 from sorites.pipelines.backends.spark.io.data import SparkData
 from sorites.pipelines.backends.spark.io.destination import new_file
 from sorites.pipelines.backends.spark.io.inputs import Listed, list_inputs
-from sorites.pipelines.backends.spark.platform.batches import arrow_batches, map_batches
+from sorites.pipelines.backends.spark.platform.batches import arrow_batches, map_batches, sql_schema
 from sorites.pipelines.backends.spark.platform.failures import errors_sent_to_driver, translated_errors
 from sorites.pipelines.backends.spark.platform.work import read_locally, writer_for
 from sorites.pipelines.core.data import is_spark_frame
@@ -39,7 +31,6 @@ from sorites.pipelines.core.data import is_spark_frame
 DRIVER_BYTES = 2**17
 _DRIVER_ROWS = 20_000
 _LARGEST_REMOTE_FILE = 2**31 - 2**20
-_SQL_TYPES = {pl.String: "string", pl.Int64: "long", pl.Float64: "double", pl.Boolean: "boolean", pl.Date: "date"}
 
 
 @translated_errors()
@@ -132,12 +123,6 @@ def to_spark(data: SparkData, table: DataFrame, arity: int) -> DataFrame:
     return _typed(data, table, arity)[0]
 
 
-def from_polars(values: pl.DataFrame, spark: SparkSession) -> DataFrame:
-    takes_arrow = not spark.version.startswith("3.") and not values.is_empty()
-    rows = pa.Table.from_batches(list(arrow_batches(values))) if takes_arrow else values.rows()
-    return spark.createDataFrame(rows, _schema(values.dtypes))
-
-
 def _as_text(data: SparkData, table: DataFrame, arity: int) -> tuple[DataFrame, list[pl.DataType]]:
     types: list[pl.DataType] = [pl.String()] * arity
     terms = data.decode(table, column_names(arity))
@@ -181,15 +166,4 @@ def _mapped(
                     result.columns = column_names(len(types))
                     yield from arrow_batches(result)
 
-    return map_batches(frame, mapped, _schema(types))
-
-
-def _schema(types: Sequence[pl.DataType]) -> str:
-    def sql(kind: pl.DataType) -> str:
-        if isinstance(kind, pl.Decimal):
-            return f"decimal({kind.precision}, {kind.scale})"
-        if isinstance(kind, pl.Datetime):
-            return "timestamp" if kind.time_zone else "timestamp_ntz"
-        return next(name for known, name in _SQL_TYPES.items() if kind == known)
-
-    return ", ".join(f"{name} {sql(kind)}" for name, kind in zip(column_names(len(types)), types, strict=True))
+    return map_batches(frame, mapped, sql_schema(column_names(len(types)), types))

@@ -1,6 +1,7 @@
 """The rows that every reader gives, so that one pass over the input finds all there is to find.
 
-A row has a triple of terms, or a remark, or both. A remark is a `payload` about `input`, and `part` says what it is.
+A row has a triple of terms, or a diagnostic, or both. A diagnostic is a `payload` about the input with the
+number `input`, and `part` has its `RowKind`.
 """
 
 import json
@@ -25,10 +26,10 @@ ARROW_ROW_SCHEMA = pa.schema(
     | {"input": pa.int32(), "line": pa.int64(), "part": pa.int32(), "payload": pa.string()}
 )
 ROW_COLUMNS: list[str] = ARROW_ROW_SCHEMA.names
-_REMARK_TYPES = {"input": pl.Int32, "line": pl.Int64, "part": pl.Int32, "payload": pl.String}
+_ROW_TYPES = pl.Schema(ARROW_ROW_SCHEMA)
 
 
-class Part(IntEnum):
+class RowKind(IntEnum):
     TRIPLES = 0
     TERMS = 1
     # A line in hexadecimal, or a table's row, that the JVM's patterns do not vouch for.
@@ -40,7 +41,7 @@ class Part(IntEnum):
     ERROR = 6
 
 
-Remark = tuple[int, int, Part, str]
+Diagnostic = tuple[int, int, RowKind, str]
 Reader = Callable[[ReadNotes, Callable[[Reject], None]], Iterator[pl.DataFrame]]
 
 
@@ -53,38 +54,34 @@ def reject_from_text(text: str) -> Reject:
 
 
 def as_rows(triples: DataFrame) -> DataFrame:
-    remark_fields = (field.split() for field in ROW_SCHEMA.split(", ")[len(COLUMNS) :])
-    return triples.select(*COLUMNS, *(F.lit(None).cast(kind).alias(name) for name, kind in remark_fields))
+    diagnostic_fields = (field.split() for field in ROW_SCHEMA.split(", ")[len(COLUMNS) :])
+    return triples.select(*COLUMNS, *(F.lit(None).cast(kind).alias(name) for name, kind in diagnostic_fields))
 
 
 def rows_read_by(number: int, reader: Reader) -> Iterator[pa.RecordBatch]:
-    """Rows for all that one of the in-process readers finds in an input. `line` only keeps the remarks in order."""
+    """Rows for all that one of the in-process readers finds in an input. `line` only keeps the diagnostics in order."""
     notes, order = ReadNotes(), count()
-    remarks: list[Remark] = []
+    diagnostics: list[Diagnostic] = []
 
     def reject(line: Reject) -> None:
-        remarks.append((number, next(order), Part.REJECT, reject_as_text(line)))
+        diagnostics.append((number, next(order), RowKind.REJECT, reject_as_text(line)))
 
     try:
         for triples in reader(notes, reject):
             yield from triple_rows(triples)
-            yield from remark_rows(remarks)
-            remarks.clear()
+            yield from diagnostic_rows(diagnostics)
+            diagnostics.clear()
     except InputError as error:
         # Not raised: Spark would try again, and then report whichever input failed first.
-        remarks.append((number, next(order), Part.ERROR, error_as_text(error)))
-    remarks += [(number, next(order), Part.NOTE, message) for message in notes.messages]
-    yield from remark_rows(remarks)
+        diagnostics.append((number, next(order), RowKind.ERROR, error_as_text(error)))
+    diagnostics += [(number, next(order), RowKind.NOTE, message) for message in notes.messages]
+    yield from diagnostic_rows(diagnostics)
 
 
 def triple_rows(triples: pl.DataFrame) -> Iterator[pa.RecordBatch]:
-    return arrow_batches(triples.with_columns(pl.lit(None, kind).alias(name) for name, kind in _REMARK_TYPES.items()))
+    return arrow_batches(pl.concat([pl.DataFrame(schema=_ROW_TYPES), triples], how="diagonal"))
 
 
-def remark_rows(remarks: Sequence[Remark]) -> Iterator[pa.RecordBatch]:
-    frame = pl.DataFrame(
-        [(*place, int(part), payload) for *place, part, payload in remarks], _REMARK_TYPES, orient="row"
-    )
-    return arrow_batches(
-        frame.with_columns(pl.lit(None, pl.String).alias(name) for name in COLUMNS).select(ROW_COLUMNS)
-    )
+def diagnostic_rows(diagnostics: Sequence[Diagnostic]) -> Iterator[pa.RecordBatch]:
+    rows = [(None, None, None, number, line, int(kind), payload) for number, line, kind, payload in diagnostics]
+    return arrow_batches(pl.DataFrame(rows, _ROW_TYPES, orient="row"))

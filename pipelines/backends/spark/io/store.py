@@ -1,7 +1,5 @@
 """Reading and writing a store's tables on Spark."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,7 +16,7 @@ from sorites.dictionary.store.transaction import Part, Transaction, Written
 from sorites.formats.rdf.terms import COLUMNS
 from sorites.pipelines.backends.spark.io.lines import scoped
 from sorites.pipelines.backends.spark.platform.failures import is_from_spark
-from sorites.pipelines.backends.spark.platform.files import Place
+from sorites.pipelines.backends.spark.platform.files import FilePath
 from sorites.pipelines.backends.spark.platform.folder import folder_at, place_of_folder
 from sorites.pipelines.backends.spark.platform.work import WorkFolder, writer_for
 
@@ -43,7 +41,7 @@ class OpenStore(NamedTuple):
         return triples.select(*COLUMNS)
 
 
-def open_store(work: WorkFolder, place: Place, name: str, dictionary: SparkDictionary) -> OpenStore:
+def open_store(work: WorkFolder, place: FilePath, name: str, dictionary: SparkDictionary) -> OpenStore:
     """Check the whole store first: a join would drop, without a word, the triples of a term that is lost."""
     folder = folder_at(place, name)
     tables = read_manifest(folder).tables
@@ -52,17 +50,17 @@ def open_store(work: WorkFolder, place: Place, name: str, dictionary: SparkDicti
     terms, triples = (_read(work.spark, place, tables[table], columns) for table, columns in TABLE_COLUMNS.items())
     small = sum(file.bytes for file in files) <= SMALL_BYTES
     with _damage_explained(name, files):
-        census = _census(terms, triples, dictionary, small)
+        counts = _check_ids(terms, triples, dictionary, small)
     for table, listed in tables.items():
-        manifest.check_rows(name, f"the table of {table}", sum(file.rows for file in listed), census[table])
-    if census["repeated"]:
+        manifest.check_rows(name, f"the table of {table}", sum(file.rows for file in listed), counts[table])
+    if counts["repeated"]:
         raise damaged(name, manifest.REPEATED_TERM)
-    if census["unknown"]:
+    if counts["unknown"]:
         raise damaged(name, manifest.UNKNOWN_ID)
-    if census["unused"]:
+    if counts["unused"]:
         # Some rule sets draw conclusions from every term that the run knows.
         terms = work.keep(terms.join(ids_in([triples]), "id", "left_semi"))
-    return OpenStore(terms, triples, small, not census["moved"])
+    return OpenStore(terms, triples, small, not counts["moved"])
 
 
 def open_tables(
@@ -102,7 +100,7 @@ def _damage_explained(store: str, files: Sequence[DataFile]) -> Iterator[None]:
         raise
 
 
-def _read(spark: SparkSession, folder: Place, files: Sequence[DataFile], columns: Sequence[str]) -> DataFrame:
+def _read(spark: SparkSession, folder: FilePath, files: Sequence[DataFile], columns: Sequence[str]) -> DataFrame:
     types = {name: "string" if name == "term" else "long" for name in columns}
     if not files:
         return spark.range(0).selectExpr(*(f"CAST(id AS {kind}) AS {name}" for name, kind in types.items()))
@@ -116,7 +114,7 @@ def ids_in(tables: Iterable[DataFrame]) -> DataFrame:
     return union_of([table.select(F.explode(F.array(*table.columns)).alias("id")) for table in tables]).distinct()
 
 
-def _census(terms: DataFrame, triples: DataFrame, dictionary: SparkDictionary, small: bool) -> dict[str, int]:
+def _check_ids(terms: DataFrame, triples: DataFrame, dictionary: SparkDictionary, small: bool) -> dict[str, int]:
     defined = terms.select(
         "id",
         F.lit(1).alias("terms"),

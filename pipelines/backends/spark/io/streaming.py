@@ -1,7 +1,5 @@
 """Files that cannot be split: an executor streams each through the reader that a run in process uses."""
 
-from __future__ import annotations
-
 import io
 import threading
 from collections.abc import Iterable, Iterator, Sequence

@@ -10,7 +10,13 @@ from pyspark.sql import functions as F
 
 from sorites.errors import InputError
 from sorites.formats.io.notes import Reject
-from sorites.pipelines.backends.spark.io.rows import ROW_SCHEMA, Part, Remark, reject_as_text, remark_rows, triple_rows
+from sorites.pipelines.backends.spark.io.rows import (
+    ROW_SCHEMA,
+    RowKind,
+    diagnostic_rows,
+    reject_as_text,
+    triple_rows,
+)
 from sorites.pipelines.backends.spark.platform.batches import map_batches
 from sorites.pipelines.backends.spark.platform.failures import error_as_text
 from sorites.pipelines.backends.spark.platform.work import WorkFolder
@@ -33,10 +39,9 @@ def parse_unparsed(unparsed: DataFrame, parsers: Mapping[int, Parser]) -> DataFr
     def rows(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for number, parsed in _parse(batches, parsers):
             yield from triple_rows(parsed.triples)
-            remarks: list[Remark] = [(number, 0, Part.NOTE, note) for note in parsed.notes]
+            yield from diagnostic_rows([(number, 0, RowKind.NOTE, note) for note in parsed.notes])
             if parsed.rejects or parsed.errors:
-                remarks.append((number, 0, Part.SUSPECT, ""))
-            yield from remark_rows(remarks)
+                yield from diagnostic_rows([(number, 0, RowKind.SUSPECT, "")])
 
     return map_batches(unparsed, rows, ROW_SCHEMA)
 
@@ -47,16 +52,16 @@ def locate_faults(scan: DataFrame, parsers: Mapping[int, Parser], stop: bool, wo
     def rows(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for number, parsed in _parse(batches, parsers):
             errors = parsed.errors + [reject.error() for reject in parsed.rejects if stop]
-            remarks: list[Remark] = [(number, error.line or 0, Part.ERROR, error_as_text(error)) for error in errors]
-            remarks += [(number, bad.line or 0, Part.REJECT, reject_as_text(bad)) for bad in parsed.rejects if not stop]
-            yield from remark_rows(remarks)
+            yield from diagnostic_rows([(number, e.line or 0, RowKind.ERROR, error_as_text(e)) for e in errors])
+            rejects = [] if stop else parsed.rejects
+            yield from diagnostic_rows([(number, r.line or 0, RowKind.REJECT, reject_as_text(r)) for r in rejects])
 
     return map_batches(_numbered(scan, work), rows, ROW_SCHEMA)
 
 
 def _numbered(scan: DataFrame, work: WorkFolder) -> DataFrame:
     """A task does not know how many lines come before its split. Counting them is a pass that only bad input pays."""
-    payload = F.when(F.col("part") == Part.UNPARSED.value, F.col("payload"))
+    payload = F.when(F.col("part") == RowKind.UNPARSED.value, F.col("payload"))
     lines = work.keep(scan.select("input", "split", "line", payload.alias("payload")))
     splits = lines.groupBy("input", "split").agg(F.min("line"), F.count("*")).collect()
     shifts, lines_before = [], dict.fromkeys((split.input for split in splits), 0)

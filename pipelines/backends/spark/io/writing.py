@@ -1,7 +1,5 @@
 """Writing a result: the executors write parts, and the driver puts them in place once all are there."""
 
-from __future__ import annotations
-
 import io
 import shutil
 from collections.abc import Callable, Iterable, Iterator
@@ -23,7 +21,7 @@ from sorites.formats.rdf.writing import write_stream
 from sorites.pipelines.backends.spark.io.destination import new_file, replacing
 from sorites.pipelines.backends.spark.io.inputs import place_of
 from sorites.pipelines.backends.spark.platform.batches import arrow_batches, map_batches
-from sorites.pipelines.backends.spark.platform.files import Place
+from sorites.pipelines.backends.spark.platform.files import FilePath
 from sorites.pipelines.backends.spark.platform.work import WorkFolder, read_locally, writer_for, written_locally
 
 
@@ -42,7 +40,7 @@ def write_terms(terms: DataFrame, path: str, output: Output, work: WorkFolder, c
             Path(marker).touch()
 
 
-def _write_parts(terms: DataFrame, folder: Place, output: Output) -> list[Place]:
+def _write_parts(terms: DataFrame, folder: FilePath, output: Output) -> list[FilePath]:
     if output.graph is not None:
         terms = terms.withColumn("graph", F.lit(output.graph))
     if output.syntax == "parquet":
@@ -68,7 +66,7 @@ def _turtle(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         yield from arrow_batches(pl.DataFrame({"text": [text.removesuffix("\n")]}))
 
 
-def _join_parts(parts: list[Place], stream: BinaryIO, output: Output) -> None:
+def _join_parts(parts: list[FilePath], stream: BinaryIO, output: Output) -> None:
     if output.syntax == "parquet":
         write_stream(stream, _parquet_batches(parts), output)
         return
@@ -78,7 +76,7 @@ def _join_parts(parts: list[Place], stream: BinaryIO, output: Output) -> None:
                 shutil.copyfileobj(text, sink, CHUNK_BYTES)
 
 
-def _parquet_batches(parts: list[Place]) -> Iterator[pl.DataFrame]:
+def _parquet_batches(parts: list[FilePath]) -> Iterator[pl.DataFrame]:
     for part in parts:
         with read_locally(part) as local, open(local, "rb") as stream:
             yield from map(pl.DataFrame, pq.ParquetFile(stream).iter_batches(1 << 18, columns=COLUMNS))

@@ -62,7 +62,7 @@ def digest(keys: Matrix) -> NDArray[np.int32]:
     return (hashes(keys) >> (64 - _DIGEST_BITS)).astype(np.int32)
 
 
-def dealt(partitions: int, known: bool, blocks: Iterable[Block]) -> Iterator[tuple[int, Block]]:
+def to_reducers(partitions: int, known: bool, blocks: Iterable[Block]) -> Iterator[tuple[int, Block]]:
     """The map of duplicate removal: all copies of a row go to one reducer. Only conclusions stay new."""
     for block in blocks:
         owners = hashes(block.rows) % np.uint64(partitions)
@@ -91,7 +91,7 @@ def without_duplicates(keyed: Iterable[tuple[int, Block]]) -> Iterator[Block]:
 
 
 @dataclass
-class Survey:
+class RoundStatistics:
     """What the driver knows of the facts.
 
     `sizes` counts the old and the new matches of each pattern. `digests` has hashes of the keys of the new ones, so
@@ -103,22 +103,22 @@ class Survey:
     digests: dict[JoinKey, NDArray[np.int32] | None] = field(default_factory=dict)
 
     @staticmethod
-    def of(keys: Sequence[JoinKey], blocks: Iterable[Block]) -> Iterator[Survey]:
-        survey = Survey()
+    def of(keys: Sequence[JoinKey], blocks: Iterable[Block]) -> Iterator[RoundStatistics]:
+        statistics = RoundStatistics()
         positions: dict[Atom, list[tuple[int, ...]]] = defaultdict(list)
         for pattern, key in keys:
             positions[pattern].append(key)
         for block in blocks:
-            survey.new[block.relation] += len(block.rows) * block.new
+            statistics.new[block.relation] += len(block.rows) * block.new
             for pattern in [pattern for pattern in positions if pattern.relation == block.relation]:
                 rows = block.matching(pattern)
-                survey.sizes[pattern, block.new] += len(rows)
+                statistics.sizes[pattern, block.new] += len(rows)
                 for key in filter(None, positions[pattern] if block.new and len(rows) else ()):
-                    survey._add_digest((pattern, key), digest(np.ascontiguousarray(rows[:, key])))
-        yield survey
+                    statistics._add_digest((pattern, key), digest(np.ascontiguousarray(rows[:, key])))
+        yield statistics
 
-    def plus(self, other: Survey) -> Survey:
-        total = Survey(self.sizes + other.sizes, self.new + other.new, dict(self.digests))
+    def plus(self, other: RoundStatistics) -> RoundStatistics:
+        total = RoundStatistics(self.sizes + other.sizes, self.new + other.new, dict(self.digests))
         for key, values in other.digests.items():
             total._add_digest(key, values)
         return total

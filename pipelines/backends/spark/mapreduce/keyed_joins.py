@@ -1,7 +1,5 @@
 """The map and reduce functions of the `mapreduce` strategy. They work on tuples of ids and run on the executors."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -65,10 +63,10 @@ class Scan:
 
 
 @dataclass(frozen=True)
-class Join:
+class KeyedJoin:
     """One keyed binary join. Its left side is a scan, or else the output of the join with its number one level up.
 
-    The larger side is spread over `salts` reducers for each key, and the side that is `copied` goes to all of them.
+    The larger side is spread over `salts` reducers for each key, and the side that is `replicated` goes to all of them.
     """
 
     number: int
@@ -80,7 +78,7 @@ class Join:
     output: tuple[Term, ...]
     concludes: str | None
     salts: int
-    copied: bool
+    replicated: bool
 
     @property
     def right_columns(self) -> tuple[Term, ...]:
@@ -90,12 +88,12 @@ class Join:
         right = self.right.atom.terms if self.right else ()
         shared = [term for term in dict.fromkeys(right) if isinstance(term, Variable) and term in self.left_columns]
         key, number, salts = picker(shared, right if side == RIGHT else self.left_columns), self.number, self.salts
-        if side == self.copied:
+        if side == self.replicated:
             return lambda row: [((number, salt, key(row)), (side, row)) for salt in range(salts)]
         return lambda row: [((number, hash(row) % salts, key(row)), (side, row))]
 
 
-def map_facts(joins: Sequence[Join], blocks: Iterable[Block]) -> Iterator[Keyed]:
+def map_facts(joins: Sequence[KeyedJoin], blocks: Iterable[Block]) -> Iterator[Keyed]:
     """Each fact, under the key of every rule precondition that it meets."""
     readers = [(scan, j.keyer(side)) for j in joins for side, scan in ((LEFT, j.left), (RIGHT, j.right)) if scan]
     for block in blocks:
@@ -104,7 +102,7 @@ def map_facts(joins: Sequence[Join], blocks: Iterable[Block]) -> Iterator[Keyed]
                 yield from keyed(row)
 
 
-def map_partial_matches(joins: Sequence[Join], outputs: Iterable[tuple[int | str, Row]]) -> Iterator[Keyed]:
+def map_partial_matches(joins: Sequence[KeyedJoin], outputs: Iterable[tuple[int | str, Row]]) -> Iterator[Keyed]:
     keyers: dict[int | str, Callable[[Row], list[Keyed]]] = {join.number: join.keyer(LEFT) for join in joins}
     for target, row in outputs:
         if target in keyers:
@@ -112,7 +110,7 @@ def map_partial_matches(joins: Sequence[Join], outputs: Iterable[tuple[int | str
 
 
 def reduce_groups(
-    joins: Sequence[Join], groups: Iterable[tuple[tuple[int, int, Row], Iterable[tuple[bool, Row]]]]
+    joins: Sequence[KeyedJoin], groups: Iterable[tuple[tuple[int, int, Row], Iterable[tuple[bool, Row]]]]
 ) -> Iterator[tuple[int | str, Row]]:
     """Conclusions under the name of their relation, and partial matches under the number of their join."""
     columns = {join.number: join.left_columns + join.right_columns for join in joins}
@@ -129,13 +127,13 @@ def conclusions(outputs: Iterable[tuple[int | str, Row]]) -> Iterator[Block]:
     return (Block(relation, True, True, rows) for relation, rows in batched(concluded))
 
 
-def _matches(join: Join, rows: Iterable[tuple[bool, Row]]) -> Iterator[Row]:
+def _matches(join: KeyedJoin, rows: Iterable[tuple[bool, Row]]) -> Iterator[Row]:
     """`rows` may lie on disk, where Spark can read them many times but only one pass at a time."""
     if join.negated or join.right is None:
         if all(side == LEFT for side, _ in rows):
             yield from (row for _, row in rows)
         return
-    held, start = join.copied, 0
+    held, start = join.replicated, 0
     while block := list(islice((row for side, row in rows if side == held), start, start + BLOCK_ROWS)):
         for side, row in rows:
             if side != held:

@@ -14,28 +14,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sorites.dictionary.spark import union_of
 from sorites.errors import SparkError
+from sorites.formats.rdf.terms import column_names
 from sorites.pipelines.backends.spark.engine.base import Facts, SparkEngine, negation_as_facts
-from sorites.pipelines.backends.spark.engine.relation import File, Piece, Relation, Unfinished, names, union
+from sorites.pipelines.backends.spark.engine.relation import File, Piece, SparkRelation, Unfinished
 from sorites.pipelines.backends.spark.io.data import SparkData
-from sorites.pipelines.backends.spark.mapreduce.fact_blocks import (
-    Block,
-    JoinKey,
-    Survey,
-    batched,
-    dealt,
-    without_duplicates,
-)
-from sorites.pipelines.backends.spark.mapreduce.keyed_joins import (
-    LEFT,
-    RIGHT,
-    Join,
-    Scan,
-    conclusions,
-    map_facts,
-    map_partial_matches,
-    reduce_groups,
-)
+from sorites.pipelines.backends.spark.mapreduce import fact_blocks, keyed_joins
+from sorites.pipelines.backends.spark.mapreduce.fact_blocks import Block, JoinKey, RoundStatistics
+from sorites.pipelines.backends.spark.mapreduce.keyed_joins import LEFT, RIGHT, KeyedJoin, Scan
 from sorites.pipelines.core.monitor import Monitor
 from sorites.pipelines.core.options import Options
 from sorites.rules.planning.planner import join_order
@@ -58,13 +45,13 @@ class MapReduce(SparkEngine):
             raise SparkError(f"{cause} Use --strategy cached-schema or partitioned.") from None
 
     def saturate(
-        self, clauses: Sequence[Clause], settled: Facts, fresh: Facts, blockers: Facts, monitor: Monitor
-    ) -> dict[str, Relation]:
+        self, clauses: Sequence[Clause], old: Facts, delta: Facts, blockers: Facts, monitor: Monitor
+    ) -> dict[str, SparkRelation]:
         clauses, negated = negation_as_facts(clauses, blockers)
-        known = self.union(settled, fresh)
+        known = self.union(old, delta)
         used = {atom.relation for clause in clauses for atom in (clause.head, *clause.body)}
-        inputs = [(name, rows, False) for name, rows in settled.items() if name in used]
-        inputs += [(name, rows, True) for name, rows in fresh.items() if name in used]
+        inputs = [(name, rows, False) for name, rows in old.items() if name in used]
+        inputs += [(name, rows, True) for name, rows in delta.items() if name in used]
         inputs += [(name, rows, False) for name, rows in negated.items()]
         if not (inputs := [entry for entry in inputs if len(entry[1])]):
             return known
@@ -72,21 +59,21 @@ class MapReduce(SparkEngine):
         # The files are held for as long as the RDD that reads them.
         facts, file = self._checkpoint(self._facts(inputs).coalesce(self._partitions(total)))
         keys = _join_keys(clauses)
-        survey = _survey(facts, keys)
+        statistics = _statistics(facts, keys)
         derived: Counter[str] = Counter()
         arities = {clause.head.relation: len(clause.head.terms) for clause in clauses}
         for number in count():
             partitions = self._partitions(total + derived.total())
-            levels, active = _joins(clauses, survey, partitions)
+            levels, active = _joins(clauses, statistics, partitions)
             if not levels or (number and not monitor.may_go_on()):
                 break
             facts, file = self._checkpoint(_round(facts, levels, partitions))
-            survey = _survey(facts, keys)
-            derived += survey.new
+            statistics = _statistics(facts, keys)
+            derived += statistics.new
             self.storage.sweep()
             monitor.suspect(active)
-            monitor.record_round(survey.new.total(), derived + Counter({n: len(rows) for n, rows in known.items()}))
-            monitor.checkpoint(settled, fresh, Unfinished([file], derived, arities))
+            monitor.record_round(statistics.new.total(), derived + Counter({n: len(rows) for n, rows in known.items()}))
+            monitor.checkpoint(old, delta, Unfinished([file], derived, arities))
         found = self._relations(facts, derived, arities)
         return {name: rows.compacted() for name, rows in self.union(known, found).items()}
 
@@ -96,13 +83,14 @@ class MapReduce(SparkEngine):
     def _partitions(self, rows: int) -> int:
         return max(self.context.defaultParallelism, rows // _ROWS_PER_PARTITION)
 
-    def _facts(self, inputs: Sequence[tuple[str, Relation, bool]]) -> RDD[Block]:
+    def _facts(self, inputs: Sequence[tuple[str, SparkRelation, bool]]) -> RDD[Block]:
         labels = [(name, False, new) for name, _, new in inputs]
         frames = (
-            rows.frame().selectExpr(f"{n}", f"array({', '.join(names(rows.arity))})")
+            rows.frame().selectExpr(f"{n}", f"array({', '.join(column_names(rows.arity))})")
             for n, (_, rows, _) in enumerate(inputs)
         )
-        return union(frames).rdd.mapPartitions(batched).map(lambda batch: Block._make((*labels[batch[0]], batch[1])))
+        batches = union_of(frames).rdd.mapPartitions(fact_blocks.batched)
+        return batches.map(lambda batch: Block._make((*labels[batch[0]], batch[1])))
 
     def _checkpoint(self, facts: RDD[Block]) -> tuple[RDD[Block], File]:
         """Cuts the lineage, so that a late round costs no more than an early one."""
@@ -127,7 +115,7 @@ class MapReduce(SparkEngine):
             return rows
 
         padded = facts.filter(lambda block: block.derived).flatMap(tagged)
-        schema = ", ".join(f"{name} long" for name in ("tag", *names(width)))
+        schema = ", ".join(f"{name} long" for name in ("tag", *column_names(width)))
         file = self.storage.write(self.data.spark.createDataFrame(padded, schema, verifySchema=False))
         return {
             name: self.empty.only([Piece(size, arities[name], lambda: file, f"tag = {tags[name]}")])
@@ -135,22 +123,22 @@ class MapReduce(SparkEngine):
         }
 
 
-def _round(facts: RDD[Block], levels: Sequence[Sequence[Join]], partitions: int) -> RDD[Block]:
-    everything, outputs = facts.mapPartitions(partial(dealt, partitions, True)), None
+def _round(facts: RDD[Block], levels: Sequence[Sequence[KeyedJoin]], partitions: int) -> RDD[Block]:
+    everything, outputs = facts.mapPartitions(partial(fact_blocks.to_reducers, partitions, True)), None
     for joins in levels:
-        keyed = facts.mapPartitions(partial(map_facts, joins))
+        keyed = facts.mapPartitions(partial(keyed_joins.map_facts, joins))
         if outputs is not None:
-            keyed = keyed.union(outputs.mapPartitions(partial(map_partial_matches, joins)))
+            keyed = keyed.union(outputs.mapPartitions(partial(keyed_joins.map_partial_matches, joins)))
         # Keys hold only integers, whose hashes are the same in every process.
-        outputs = keyed.groupByKey(partitions, hash).mapPartitions(partial(reduce_groups, joins))
+        outputs = keyed.groupByKey(partitions, hash).mapPartitions(partial(keyed_joins.reduce_groups, joins))
         if any(join.concludes for join in joins):
-            concluded = outputs.mapPartitions(conclusions)
-            everything = everything.union(concluded.mapPartitions(partial(dealt, partitions, False)))
-    return everything.partitionBy(partitions, int).mapPartitions(without_duplicates)
+            concluded = outputs.mapPartitions(keyed_joins.conclusions)
+            everything = everything.union(concluded.mapPartitions(partial(fact_blocks.to_reducers, partitions, False)))
+    return everything.partitionBy(partitions, int).mapPartitions(fact_blocks.without_duplicates)
 
 
-def _survey(facts: RDD[Block], keys: Sequence[JoinKey]) -> Survey:
-    return facts.mapPartitions(partial(Survey.of, keys)).reduce(Survey.plus)
+def _statistics(facts: RDD[Block], keys: Sequence[JoinKey]) -> RoundStatistics:
+    return facts.mapPartitions(partial(RoundStatistics.of, keys)).reduce(RoundStatistics.plus)
 
 
 def _shared(atom: Atom, changed: Atom) -> tuple[int, ...]:
@@ -168,16 +156,18 @@ def _join_keys(clauses: Sequence[Clause]) -> list[JoinKey]:
     return list(dict.fromkeys([*keys, *(_key(*pair) for pair in pairs)]))
 
 
-def _joins(clauses: Sequence[Clause], survey: Survey, partitions: int) -> tuple[list[list[Join]], list[str]]:
+def _joins(
+    clauses: Sequence[Clause], statistics: RoundStatistics, partitions: int
+) -> tuple[list[list[KeyedJoin]], list[str]]:
     """The joins of a semi-naive round by level, less those with an empty side, and the rules that they belong to."""
-    levels: dict[int, list[Join]] = defaultdict(list)
-    active, numbers = [], count()
+    levels: dict[int, list[KeyedJoin]] = defaultdict(list)
+    active, numbers, sizes = [], count(), statistics.sizes
 
     def size(scan: Scan) -> int:
-        return survey.sizes[scan.atom.pattern, False] * scan.old + survey.sizes[scan.atom.pattern, True] * scan.new
+        return sizes[scan.atom.pattern, False] * scan.old + sizes[scan.atom.pattern, True] * scan.new
 
     def partner(atom: Atom, changed: Atom, new: bool) -> Scan:
-        return Scan(atom, True, new, _shared(atom, changed), survey.digests.get(_key(changed, atom)))
+        return Scan(atom, True, new, _shared(atom, changed), statistics.digests.get(_key(changed, atom)))
 
     for clause in clauses:
         negated = [scan for atom in clause.negated if size(scan := Scan(atom, True, False))]
@@ -194,7 +184,7 @@ def _joins(clauses: Sequence[Clause], survey: Survey, partitions: int) -> tuple[
     return list(levels.values()), active
 
 
-def _chain(number: int, clause: Clause, steps: Sequence[tuple[Scan, int]], partitions: int) -> Iterator[Join]:
+def _chain(number: int, clause: Clause, steps: Sequence[tuple[Scan, int]], partitions: int) -> Iterator[KeyedJoin]:
     """A clause as binary joins from left to right. A single atom is a join with no right side."""
     (first, left_size), *rest = steps
     columns: tuple[Term, ...] = first.atom.terms
@@ -208,8 +198,9 @@ def _chain(number: int, clause: Clause, steps: Sequence[tuple[Scan, int]], parti
         needed = {*variables_of((clause.head, *later)), *variables_in(*filters)}
         output = tuple(variable for variable in bound if variable in needed) if later else clause.head.terms
         # Copying the smaller side this often moves no more rows than the larger side has.
-        copied = RIGHT if negated or size <= left_size else LEFT
-        salts = max(1, min(partitions, left_size // size if copied == RIGHT else size // left_size))
+        replicated = RIGHT if negated or size <= left_size else LEFT
+        salts = max(1, min(partitions, left_size // size if replicated == RIGHT else size // left_size))
         concludes = None if later else clause.head.relation
-        yield Join(number, None if level else first, columns, scan, negated, ready, output, concludes, salts, copied)
+        left = None if level else first
+        yield KeyedJoin(number, left, columns, scan, negated, ready, output, concludes, salts, replicated)
         columns, left_size = output, max(left_size, size)

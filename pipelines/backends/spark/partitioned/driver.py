@@ -1,7 +1,5 @@
 """The driver's side of the `partitioned` strategy: choose a routing, and run rounds until nothing is sent."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,12 +7,13 @@ from typing import Any, Generic, Protocol
 
 from sorites.kernel.distributed.messages import Summary
 from sorites.kernel.distributed.owners import Owners
-from sorites.kernel.distributed.partition import Job
-from sorites.pipelines.core.engine import Rows
+from sorites.kernel.distributed.partition import PartitionConfig
+from sorites.pipelines.core.engine import Rows, united
 from sorites.pipelines.core.monitor import Monitor
 from sorites.pipelines.core.options import Options
 from sorites.rules.distribution.partition_scheme import Statistics, live
 from sorites.rules.distribution.routing import default_routing, route
+from sorites.rules.planning.lowering import RESULTS
 from sorites.rules.program import Atom, Clause, Constant
 
 # A key is spread until no owner has more of it than this part of an even load.
@@ -24,22 +23,20 @@ _LEAST_HEAVY = 64
 
 
 class Exchange(Protocol[Rows]):
-    """The partitions of one job, with their memory and the parcels that are on their way."""
+    """The partitions of one config, with their memory and the messages that are on their way."""
 
     def round(self, given: Mapping[str, Rows]) -> list[Summary]:
-        """Deal out more input, if any, and run the partitions that have parcels."""
+        """Distribute out more input, if any, and run the partitions that have messages."""
 
-    def harvest(self) -> dict[str, Rows]:
-        """The facts that were found since the last harvest."""
+    def collect(self) -> dict[str, Rows]:
+        """The facts that were found since the last collect."""
 
     def checkpoint(self, facts: Mapping[str, Rows], monitor: Monitor) -> None:
-        """Tell the monitor of `facts` and of all that a harvest would add to them."""
+        """Tell the monitor of `facts` and of all that a collect would add to them."""
 
 
 class Cluster(Protocol[Rows]):
     details: dict[str, Any]
-
-    def merged(self, left: Mapping[str, Rows], right: Mapping[str, Rows]) -> dict[str, Rows]: ...
 
     def sizes(self, patterns: Sequence[Atom], facts: Mapping[str, Rows]) -> dict[Atom, int]: ...
 
@@ -53,7 +50,7 @@ class Cluster(Protocol[Rows]):
 
     def default_partitions(self, rows: int) -> int: ...
 
-    def open(self, job: Job) -> Exchange[Rows]: ...
+    def open(self, config: PartitionConfig) -> Exchange[Rows]: ...
 
 
 @dataclass
@@ -61,7 +58,7 @@ class _Running(Generic[Rows]):
     """`facts` is what the exchange's partitions know of the relations that the `clauses` use."""
 
     clauses: Sequence[Clause]
-    job: Job
+    config: PartitionConfig
     exchange: Exchange[Rows]
     facts: Mapping[str, Rows | None]
     loads: list[int]
@@ -77,46 +74,34 @@ class Partitioning(Generic[Rows]):
     def saturate(
         self,
         clauses: Sequence[Clause],
-        settled: Mapping[str, Rows],
-        fresh: Mapping[str, Rows],
-        negated: Mapping[str, Rows],
+        old: Mapping[str, Rows],
+        delta: Mapping[str, Rows],
         rdf_type: Constant,
         monitor: Monitor,
     ) -> dict[str, Rows]:
-        """Negated atoms must be on relations of their own, which are in `negated`."""
-        facts = self._saturate(clauses, {**settled, **negated}, fresh, rdf_type, monitor)
-        return {name: rows for name, rows in facts.items() if name not in negated}
-
-    def _saturate(
-        self,
-        clauses: Sequence[Clause],
-        settled: Mapping[str, Rows],
-        fresh: Mapping[str, Rows],
-        rdf_type: Constant,
-        monitor: Monitor,
-    ) -> dict[str, Rows]:
-        cluster, facts = self.cluster, self.cluster.merged(settled, fresh)
+        """The fixpoint. Negated atoms must be on relations of their own, which are among the `old` facts."""
+        cluster, facts = self.cluster, united(old, delta)
         patterns = list(dict.fromkeys(atom.pattern for clause in clauses for atom in clause.atoms))
         last, self._last = self._last, None
         while True:
             sizes = cluster.sizes(patterns, facts)
             self.too_large.update(pattern for pattern in patterns if not self._fits(sizes[pattern]))
-            # Answers come with a later call, which can go on from this one if its clauses are already there.
-            possible = live(clauses, {p for p in patterns if sizes[p] or p.relation.startswith("answers#")})
+            # Computed values come with a later call, which can go on from this one if its clauses are already there.
+            possible = live(clauses, {p for p in patterns if sizes[p] or p.relation.startswith(f"{RESULTS}#")})
             if not possible:
                 return facts
             sizes = {atom.pattern: sizes[atom.pattern] for clause in possible for atom in clause.atoms}
-            if last and self._continues(last, possible, settled):
-                running, given = last, fresh
+            if last and self._continues(last, possible, old):
+                running, given = last, delta
             elif (found := cluster.on_driver(possible, sizes, facts, monitor)) is not None:
-                facts = cluster.merged(facts, found)
+                facts = united(facts, found)
                 monitor.suspect(clause.name for clause in possible)
                 monitor.record_round(sum(map(len, found.values())), {name: len(rows) for name, rows in facts.items()})
                 return facts
             else:
                 running, given = self._start(possible, Statistics(sizes, self.too_large, rdf_type), facts), facts
             outgrown = self._rounds(running, given, facts, monitor)
-            facts = cluster.merged(facts, running.exchange.harvest())
+            facts = united(facts, running.exchange.collect())
             if monitor.stopped_by:
                 return facts
             if not outgrown:
@@ -130,10 +115,10 @@ class Partitioning(Generic[Rows]):
     def _fits(self, rows: int) -> bool:
         return rows <= self.options.broadcast_limit != 0
 
-    def _continues(self, last: _Running[Rows], clauses: Sequence[Clause], settled: Mapping[str, Rows]) -> bool:
-        """Whether the partitions hold just what is settled, so that only the fresh facts need dealing out."""
-        same = last.clauses == clauses and all(settled.get(name) is rows for name, rows in last.facts.items())
-        return same and not any(pattern.variables for pattern in self.too_large & {*last.job.owners.routing.copied})
+    def _continues(self, last: _Running[Rows], clauses: Sequence[Clause], old: Mapping[str, Rows]) -> bool:
+        """Whether the partitions hold just what is old, so that only the delta facts need distributing out."""
+        same = last.clauses == clauses and all(old.get(name) is rows for name, rows in last.facts.items())
+        return same and not any(p.variables for p in self.too_large & {*last.config.owners.routing.replicated})
 
     def _start(self, clauses: Sequence[Clause], statistics: Statistics, facts: Mapping[str, Rows]) -> _Running[Rows]:
         options, cluster = self.options, self.cluster
@@ -150,14 +135,14 @@ class Partitioning(Generic[Rows]):
         if heavy:
             routing = route(clauses, name, replace(statistics, skewed=True))
         cluster.details["partitions"] = max(routing.partitions, cluster.details.get("partitions", 0))
-        job = Job(Owners(routing, heavy), options.broadcast_limit, options.max_triples)
-        return _Running(clauses, job, cluster.open(job), {}, [0] * routing.partitions)
+        config = PartitionConfig(Owners(routing, heavy), options.broadcast_limit, options.max_triples)
+        return _Running(clauses, config, cluster.open(config), {}, [0] * routing.partitions)
 
     def _rounds(
         self, running: _Running[Rows], given: Mapping[str, Rows], facts: Mapping[str, Rows], monitor: Monitor
     ) -> set[Atom]:
-        """Until nothing is sent, a limit is reached, or copied patterns turn out too large. It gives those."""
-        routing, loads = running.job.owners.routing, running.loads
+        """Until nothing is sent, a limit is reached, or replicated patterns turn out too large. It gives those."""
+        routing, loads = running.config.owners.routing, running.loads
         sizes = {name: len(rows) for name, rows in facts.items()}
         while True:
             summaries = running.exchange.round(given)
@@ -180,6 +165,6 @@ class Partitioning(Generic[Rows]):
                 bytes_kept=sum(summary.kept_bytes for summary in summaries),
             )
             running.exchange.checkpoint(facts, monitor)
-            outgrown = {routing.copied[summary.outgrown] for summary in summaries if summary.outgrown is not None}
+            outgrown = {routing.replicated[summary.outgrown] for summary in summaries if summary.outgrown is not None}
             if not (outgrown or any(summary.receivers for summary in summaries)) or not monitor.may_go_on() or outgrown:
                 return outgrown

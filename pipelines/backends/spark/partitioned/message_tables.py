@@ -1,9 +1,7 @@
-"""Parcels as rows of a DataFrame, and the functions that executors run on them.
+"""Messages as rows of a DataFrame, and the functions that executors run on them.
 
-A parcel's array is one binary value, so Spark moves bytes and never looks at single facts.
+A message's array is one binary value, so Spark moves bytes and never looks at single facts.
 """
-
-from __future__ import annotations
 
 import json
 from collections import defaultdict
@@ -13,9 +11,9 @@ from dataclasses import asdict
 import numpy as np
 import pyarrow as pa
 
-from sorites.kernel.distributed.messages import Kind, Parcel, Summary, deal
+from sorites.kernel.distributed.messages import Message, MessageKind, Summary, distribute
 from sorites.kernel.distributed.owners import Owners
-from sorites.kernel.distributed.partition import Job, run_partition
+from sorites.kernel.distributed.partition import PartitionConfig, run_partition
 from sorites.kernel.evaluation.numbering import Ids
 
 SCHEMA = "part int, kind int, relation string, arity int, bytes binary"
@@ -29,12 +27,12 @@ Batches = Iterator[pa.RecordBatch]
 # Spark reads and converts thousands of rows at a time, whatever their size, and an Arrow column holds 2 GiB.
 _VALUE_BYTES = 2**14
 _BATCH_BYTES = 2**23
-_ROWS_TO_DEAL = 2**20
+_ROWS_TO_DISTRIBUTE = 2**20
 
 
-def as_batches(parcels: Iterable[Parcel]) -> Batches:
+def as_batches(messages: Iterable[Message]) -> Batches:
     rows, size = [], 0
-    for partition, kind, relation, columns in parcels:
+    for partition, kind, relation, columns in messages:
         step = max(1, _VALUE_BYTES // (len(columns) * columns.itemsize))
         for start in range(0, columns.shape[1], step):
             rows.append((partition, int(kind), relation, len(columns), columns[:, start : start + step].tobytes()))
@@ -45,36 +43,36 @@ def as_batches(parcels: Iterable[Parcel]) -> Batches:
         yield _batch(rows)
 
 
-def as_parcel(partition: int, kind: int, relation: str, arity: int, values: bytes) -> Parcel:
-    columns = np.frombuffer(values, np.uint32 if kind == Kind.KEPT else np.int64).reshape(arity, -1)
-    return Parcel(partition, Kind(kind), relation, columns)
+def as_message(partition: int, kind: int, relation: str, arity: int, values: bytes) -> Message:
+    columns = np.frombuffer(values, np.uint32 if kind == MessageKind.KEPT else np.int64).reshape(arity, -1)
+    return Message(partition, MessageKind(kind), relation, columns)
 
 
 def as_summary(values: bytes) -> Summary:
     return Summary(**json.loads(values))
 
 
-def dealing(owners: Owners, relations: Sequence[tuple[str, int]], batches: Batches) -> Batches:
+def distributing(owners: Owners, relations: Sequence[tuple[str, int]], batches: Batches) -> Batches:
     """From rows of input, whose first column is a position in `relations`, which has names and arities."""
     for table in _gathered(batches):
         for number in np.unique(table[0]):
             name, arity = relations[number]
-            yield from as_batches(deal(owners, name, table[1 : arity + 1, table[0] == number]))
+            yield from as_batches(distribute(owners, name, table[1 : arity + 1, table[0] == number]))
 
 
-def reasoning(job: Job, batches: Batches) -> Batches:
+def reasoning(config: PartitionConfig, batches: Batches) -> Batches:
     inboxes = defaultdict(list)
-    for parcel in _parcels(batches):
-        inboxes[parcel.partition].append(parcel)
+    for message in _messages(batches):
+        inboxes[message.partition].append(message)
     for number in sorted(inboxes):
-        parcels, summary = run_partition(job, number, inboxes.pop(number))
-        yield from as_batches(parcels)
+        messages, summary = run_partition(config, number, inboxes.pop(number))
+        yield from as_batches(messages)
         yield _batch([(number, SUMMARY, "", 0, json.dumps(asdict(summary)).encode())])
 
 
 def unpacking(tags: dict[str, int], columns: Sequence[str], batches: Batches) -> Batches:
     """To rows of facts: the relation's tag, and then ids, with 0 after a row's end."""
-    for _, _, name, ids in _parcels(batches):
+    for _, _, name, ids in _messages(batches):
         rows = np.zeros((len(columns), ids.shape[1]), np.int64)
         rows[0], rows[1 : len(ids) + 1] = tags[name], ids
         yield pa.record_batch(list(rows), list(columns))
@@ -84,10 +82,10 @@ def _batch(rows: Sequence[tuple[int, int, str, int, bytes]]) -> pa.RecordBatch:
     return pa.record_batch(list(map(list, zip(*rows, strict=True))), schema=ARROW_SCHEMA)
 
 
-def _parcels(batches: Batches) -> Iterator[Parcel]:
+def _messages(batches: Batches) -> Iterator[Message]:
     for batch in batches:
         for row in zip(*(column.to_pylist() for column in batch.columns), strict=True):
-            yield as_parcel(*row)
+            yield as_message(*row)
 
 
 def _gathered(batches: Batches) -> Iterator[Ids]:
@@ -95,7 +93,7 @@ def _gathered(batches: Batches) -> Iterator[Ids]:
     waiting: list[Ids] = []
     for batch in batches:
         waiting.append(np.array([column.to_numpy() for column in batch.columns], np.int64))
-        if sum(part.shape[1] for part in waiting) >= _ROWS_TO_DEAL:
+        if sum(part.shape[1] for part in waiting) >= _ROWS_TO_DISTRIBUTE:
             yield np.hstack(waiting)
             waiting = []
     if waiting:

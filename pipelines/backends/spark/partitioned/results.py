@@ -1,6 +1,4 @@
-"""From the parcels that the rounds of `partitioned` leave in files, to relations."""
-
-from __future__ import annotations
+"""From the messages that the rounds of `partitioned` leave in files, to relations."""
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
@@ -9,15 +7,16 @@ from functools import partial
 import numpy as np
 from pyspark.sql import DataFrame
 
-from sorites.kernel.distributed.messages import Kind
+from sorites.formats.rdf.terms import column_names
+from sorites.kernel.distributed.messages import MessageKind
 from sorites.kernel.evaluation.numbering import Ids
 from sorites.pipelines.backends.spark.engine.base import SparkEngine
-from sorites.pipelines.backends.spark.engine.relation import File, Piece, Relation, Storage, Unfinished, names
+from sorites.pipelines.backends.spark.engine.relation import File, Piece, RelationStorage, SparkRelation, Unfinished
 from sorites.pipelines.backends.spark.partitioned import message_tables as tables
 from sorites.pipelines.backends.spark.platform.batches import map_batches
 
 
-def harvested(engine: SparkEngine, finds: Unfinished) -> dict[str, Relation]:
+def collect_results(engine: SparkEngine, finds: Unfinished) -> dict[str, SparkRelation]:
     """Small relations come to the driver, where later strata need no job to count or to read them."""
     room, small = engine.options.broadcast_limit, []
     for name, size in sorted(finds.counts.items(), key=lambda entry: entry[1]):
@@ -27,33 +26,33 @@ def harvested(engine: SparkEngine, finds: Unfinished) -> dict[str, Relation]:
     return {**_collected(engine.storage, finds, small), **_unpacked(engine.storage, finds, large)}
 
 
-def read_parcels(storage: Storage, files: Sequence[File], kinds: Collection[int] | None = None) -> DataFrame:
+def read_messages(storage: RelationStorage, files: Sequence[File], kinds: Collection[int] | None = None) -> DataFrame:
     reader = storage.spark.read.options(**files[0].place.options).schema(tables.SCHEMA)
     frame = reader.parquet(*(file.place.pattern for file in files))
     return frame if kinds is None else frame.where(f"kind IN ({', '.join(str(int(kind)) for kind in kinds)})")
 
 
-def _collected(storage: Storage, finds: Unfinished, relations: list[str]) -> dict[str, Relation]:
+def _collected(storage: RelationStorage, finds: Unfinished, relations: list[str]) -> dict[str, SparkRelation]:
     parts: dict[str, list[Ids]] = defaultdict(list)
-    for row in _parcels(storage, finds, relations).collect() if relations else ():
-        parts[row.relation].append(tables.as_parcel(*row).columns)
+    for row in _messages(storage, finds, relations).collect() if relations else ():
+        parts[row.relation].append(tables.as_message(*row).columns)
     return {name: storage.hold(np.hstack(columns)) for name, columns in parts.items()}
 
 
-def _unpacked(storage: Storage, finds: Unfinished, relations: list[str]) -> dict[str, Relation]:
+def _unpacked(storage: RelationStorage, finds: Unfinished, relations: list[str]) -> dict[str, SparkRelation]:
     if not relations:
         return {}
     tags = {name: storage.tag(name) for name in relations}
-    columns = ["tag", *names(max(finds.arities[name] for name in relations))]
+    columns = ["tag", *column_names(max(finds.arities[name] for name in relations))]
     schema = ", ".join(f"{column} long" for column in columns)
     unpacking = partial(tables.unpacking, tags, columns)
-    file = storage.write(map_batches(_parcels(storage, finds, relations), unpacking, schema))
+    file = storage.write(map_batches(_messages(storage, finds, relations), unpacking, schema))
     pieces = {
         name: Piece(finds.counts[name], finds.arities[name], lambda: file, f"tag = {tags[name]}") for name in tags
     }
     return {name: storage.empty.only([piece]) for name, piece in pieces.items()}
 
 
-def _parcels(storage: Storage, finds: Unfinished, relations: list[str]) -> DataFrame:
-    parcels = read_parcels(storage, finds.files, [Kind.FOUND])
-    return parcels.where(parcels["relation"].isin(relations))
+def _messages(storage: RelationStorage, finds: Unfinished, relations: list[str]) -> DataFrame:
+    messages = read_messages(storage, finds.files, [MessageKind.FOUND])
+    return messages.where(messages["relation"].isin(relations))

@@ -1,20 +1,18 @@
 """The `partitioned` strategy: the kernel inside Spark's tasks. See `pipelines.partitioning.Cluster`."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
-from sorites.kernel.distributed.partition import Job
+from sorites.dictionary.spark import union_of
+from sorites.kernel.distributed.partition import PartitionConfig
 from sorites.pipelines.backends.spark.engine.base import Facts, SparkEngine, negation_as_facts
 from sorites.pipelines.backends.spark.engine.cardinalities import allowed_by, sql_condition
 from sorites.pipelines.backends.spark.engine.driver_schema import DriverSchema, TooLarge
-from sorites.pipelines.backends.spark.engine.relation import Relation, Unfinished, union
+from sorites.pipelines.backends.spark.engine.relation import SparkRelation, Unfinished
 from sorites.pipelines.backends.spark.io.data import SparkData
 from sorites.pipelines.backends.spark.partitioned.driver import Partitioning
 from sorites.pipelines.backends.spark.partitioned.exchange import SparkExchange
-from sorites.pipelines.backends.spark.partitioned.results import harvested
-from sorites.pipelines.core.engine import united
+from sorites.pipelines.backends.spark.partitioned.results import collect_results
 from sorites.pipelines.core.monitor import Monitor
 from sorites.pipelines.core.options import Options
 from sorites.rules.planning.schema import Split
@@ -32,17 +30,15 @@ class Partitioned(SparkEngine):
         self.partitioning = Partitioning(self, options)
 
     def saturate(
-        self, clauses: Sequence[Clause], settled: Facts, fresh: Facts, blockers: Facts, monitor: Monitor
-    ) -> dict[str, Relation]:
+        self, clauses: Sequence[Clause], old: Facts, delta: Facts, blockers: Facts, monitor: Monitor
+    ) -> dict[str, SparkRelation]:
         clauses, negated = negation_as_facts(clauses, blockers)
         (rdf_type,) = self.data.ids([RDF_TYPE])
-        return self.partitioning.saturate(clauses, settled, fresh, negated, rdf_type, monitor)
+        facts = self.partitioning.saturate(clauses, {**old, **negated}, delta, rdf_type, monitor)
+        return {name: rows for name, rows in facts.items() if name not in negated}
 
     def recover(self, unfinished: Unfinished) -> Facts:
-        return harvested(self, unfinished)
-
-    def merged(self, left: Facts, right: Facts) -> dict[str, Relation]:
-        return united(left, right)
+        return collect_results(self, unfinished)
 
     def frequent(self, keys: Sequence[tuple[Atom, int]], facts: Facts, least: int) -> dict[int, int]:
         one_in, samples = max(1, least // _SAMPLED), []
@@ -51,7 +47,7 @@ class Partitioned(SparkEngine):
             rows = facts[name].frame()
             sampled = f"({' OR '.join(dict.fromkeys(tests))}) AND xxhash64({', '.join(rows.columns)}) % {one_in} = 0"
             samples.append(rows.where(sampled).selectExpr(f"{number} AS source", f"c{column} AS id"))
-        counts = union(samples).groupBy("source", "id").count().where(f"count >= {least // one_in}").collect()
+        counts = union_of(samples).groupBy("source", "id").count().where(f"count >= {least // one_in}").collect()
         return {id: count * one_in for _, id, count in sorted(counts, key=lambda row: row[2])}
 
     def on_driver(
@@ -73,8 +69,8 @@ class Partitioned(SparkEngine):
     def default_partitions(self, rows: int) -> int:
         return self._cores * (1 + rows // (self._cores * _ROWS_PER_PARTITION))
 
-    def open(self, job: Job) -> SparkExchange:
-        return SparkExchange(self, job)
+    def open(self, config: PartitionConfig) -> SparkExchange:
+        return SparkExchange(self, config)
 
     @cached_property
     def _cores(self) -> int:

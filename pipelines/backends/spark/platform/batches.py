@@ -1,14 +1,15 @@
 """Arrow batches between Spark and Polars: into and out of `mapInArrow`, and to the driver."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import polars as pl
 import pyarrow as pa
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, SparkSession
 
 # Spark 3.5 takes only Arrow's plain strings, which hold 2 GiB in a batch.
 _BATCH_BYTES = 64 * 2**20
+_SQL_TYPES = {pl.String: "string", pl.Int64: "long", pl.Float64: "double", pl.Boolean: "boolean", pl.Date: "date"}
 
 
 def map_batches(
@@ -38,3 +39,20 @@ def collected(terms: DataFrame) -> pl.DataFrame:
     if hasattr(type(terms), "toArrow"):
         return pl.DataFrame(terms.toArrow(), schema)
     return pl.DataFrame([tuple(row) for row in terms.collect()], schema, orient="row")
+
+
+def from_polars(values: pl.DataFrame, spark: SparkSession) -> DataFrame:
+    takes_arrow = not spark.version.startswith("3.") and not values.is_empty()
+    rows = pa.Table.from_batches(list(arrow_batches(values))) if takes_arrow else values.rows()
+    return spark.createDataFrame(rows, sql_schema(values.columns, values.dtypes))
+
+
+def sql_schema(names: Sequence[str], types: Sequence[pl.DataType]) -> str:
+    def sql(kind: pl.DataType) -> str:
+        if isinstance(kind, pl.Decimal):
+            return f"decimal({kind.precision}, {kind.scale})"
+        if isinstance(kind, pl.Datetime):
+            return "timestamp" if kind.time_zone else "timestamp_ntz"
+        return next(name for known, name in _SQL_TYPES.items() if kind == known)
+
+    return ", ".join(f"{name} {sql(kind)}" for name, kind in zip(names, types, strict=True))

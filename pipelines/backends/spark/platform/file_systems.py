@@ -4,26 +4,32 @@ from __future__ import annotations
 
 import io
 import os
-from contextlib import suppress
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, BinaryIO, cast
 from urllib.parse import unquote
 
 from pyarrow import fs
 
-from sorites.pipelines.backends.spark.platform.failures import first_line
-from sorites.pipelines.backends.spark.platform.files import (
-    LOCAL_ROOT,
-    URI,
-    Entry,
-    FileSystem,
-    Place,
-    as_os_errors,
-    split_uri,
-)
+from sorites.pipelines.backends.spark.platform.failures import first_line, is_from_spark
+from sorites.pipelines.backends.spark.platform.files import LOCAL_ROOT, Entry, FilePath, FileSystem
 from sorites.pipelines.backends.spark.platform.session import is_connect
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
+
+_URI = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+:(?://[^/]*|(?=/)))(.*)", re.DOTALL)
+
+
+@contextmanager
+def as_os_errors() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if not is_from_spark(error):
+            raise
+        raise OSError(first_line(error)) from error
 
 
 class ArrowFiles(FileSystem):
@@ -42,39 +48,39 @@ class ArrowFiles(FileSystem):
             raise OSError(f"over Spark Connect, files are reached through pyarrow: {first_line(error)}") from error
         return cls(files, prefix.rstrip("/"))
 
-    def find(self, place: Place) -> Entry | None:
+    def find(self, place: FilePath) -> Entry | None:
         info = self._files.get_file_info(self._path(place))
         return None if info.type == fs.FileType.NotFound else self._entry(place, info)
 
-    def children(self, folder: Place) -> list[Entry]:
+    def children(self, folder: FilePath) -> list[Entry]:
         found = self._files.get_file_info(fs.FileSelector(self._path(folder)))
         return [self._entry(folder / info.base_name, info) for info in sorted(found, key=lambda info: info.path)]
 
-    def open(self, file: Place) -> BinaryIO:
+    def open(self, file: FilePath) -> BinaryIO:
         return cast(BinaryIO, self._files.open_input_file(self._path(file)))
 
-    def download(self, file: Place, local: str) -> None:
+    def download(self, file: FilePath, local: str) -> None:
         fs.copy_files(self._path(file), local, self._files, fs.LocalFileSystem())
 
-    def upload(self, local: str, file: Place) -> None:
+    def upload(self, local: str, file: FilePath) -> None:
         fs.copy_files(local, self._path(file), fs.LocalFileSystem(), self._files)
 
-    def make_folder(self, folder: Place) -> None:
+    def make_folder(self, folder: FilePath) -> None:
         self._files.create_dir(self._path(folder))
 
-    def move(self, file: Place, target: Place) -> None:
+    def move(self, file: FilePath, target: FilePath) -> None:
         self._files.move(self._path(file), self._path(target))
 
-    def remove(self, place: Place) -> None:
+    def remove(self, place: FilePath) -> None:
         if entry := self.find(place):
             with suppress(FileNotFoundError):
                 (self._files.delete_dir if entry.is_folder else self._files.delete_file)(self._path(place))
 
-    def _path(self, place: Place) -> str:
+    def _path(self, place: FilePath) -> str:
         return self._prefix + place.path
 
     @staticmethod
-    def _entry(place: Place, info: Any) -> Entry:
+    def _entry(place: FilePath, info: Any) -> Entry:
         return Entry(place, info.type == fs.FileType.Directory, info.size or 0, (info.mtime_ns or 0) / 1e9)
 
 
@@ -94,39 +100,40 @@ class HadoopFiles(FileSystem):
         return str(_hadoop_settings(spark).get("fs.defaultFS", "file:")).startswith("file:")
 
     @as_os_errors()
-    def qualified(self, name: str) -> Place:
-        return Place(self, *split_uri(self._files.makeQualified(self._path(name)).toString()))
+    def qualified(self, name: str) -> FilePath:
+        uri = self._files.makeQualified(self._path(name)).toString()
+        return FilePath(self, *(parts.groups() if (parts := _URI.fullmatch(uri)) else ("", uri)))
 
     @as_os_errors()
-    def find(self, place: Place) -> Entry | None:
+    def find(self, place: FilePath) -> Entry | None:
         path = self._path(place.uri)
         return self._entry(place, self._files.getFileStatus(path)) if self._files.exists(path) else None
 
     @as_os_errors()
-    def children(self, folder: Place) -> list[Entry]:
+    def children(self, folder: FilePath) -> list[Entry]:
         found = {status.getPath().getName(): status for status in self._files.listStatus(self._path(folder.uri))}
         return [self._entry(folder / name, found[name]) for name in sorted(found)]
 
     @as_os_errors()
-    def open(self, file: Place) -> BinaryIO:
+    def open(self, file: FilePath) -> BinaryIO:
         return io.BufferedReader(_JavaStream(self._files.open(self._path(file.uri))))
 
     @as_os_errors()
-    def download(self, file: Place, local: str) -> None:
+    def download(self, file: FilePath, local: str) -> None:
         delete_source, without_checksum_file = False, True
         self._files.copyToLocalFile(delete_source, self._path(file.uri), self._path(local), without_checksum_file)
 
     @as_os_errors()
-    def upload(self, local: str, file: Place) -> None:
+    def upload(self, local: str, file: FilePath) -> None:
         self._files.copyFromLocalFile(self._path(local), self._path(file.uri))
 
     @as_os_errors()
-    def make_folder(self, folder: Place) -> None:
+    def make_folder(self, folder: FilePath) -> None:
         if not self._files.mkdirs(self._path(folder.uri)):
             raise OSError(f"the folder {folder} cannot be made")
 
     @as_os_errors()
-    def move(self, file: Place, target: Place) -> None:
+    def move(self, file: FilePath, target: FilePath) -> None:
         source, destination = self._path(file.uri), self._path(target.uri)
         # Most file systems refuse to rename over a file; those that can, do it in one step.
         if not self._files.rename(source, destination):
@@ -135,11 +142,11 @@ class HadoopFiles(FileSystem):
                 raise OSError(f"{file} cannot be moved to {target}")
 
     @as_os_errors()
-    def remove(self, place: Place) -> None:
+    def remove(self, place: FilePath) -> None:
         self._files.delete(self._path(place.uri), True)
 
     @staticmethod
-    def _entry(place: Place, status: Any) -> Entry:
+    def _entry(place: FilePath, status: Any) -> Entry:
         return Entry(place, status.isDirectory(), status.getLen(), status.getModificationTime() / 1e3)
 
 
@@ -167,18 +174,18 @@ class _JavaStream(io.RawIOBase):
                 self._stream.close()
 
 
-def locate(spark: SparkSession, name: str) -> Place:
+def locate(spark: SparkSession, name: str) -> FilePath:
     """The place that Spark means by a path or URI. A path without a scheme is on Hadoop's default file system."""
-    uri = URI.fullmatch(name)
+    uri = _URI.fullmatch(name)
     if uri and uri[1].lower() in (LOCAL_ROOT, "file://", "file://localhost"):
         return local_place(uri[2] if os.path.lexists(uri[2]) else unquote(uri[2]))
     if is_connect(spark):
-        return Place(ArrowFiles.serving(uri[1]), uri[1], uri[2].rstrip("/") or "/") if uri else local_place(name)
+        return FilePath(ArrowFiles.serving(uri[1]), uri[1], uri[2].rstrip("/") or "/") if uri else local_place(name)
     if not uri and HadoopFiles.default_is_local(spark):
         return local_place(name)
     files = HadoopFiles(spark, name)
     return files.qualified(name)
 
 
-def local_place(path: str) -> Place:
-    return Place(LOCAL_FILES, LOCAL_ROOT, os.path.abspath(path))
+def local_place(path: str) -> FilePath:
+    return FilePath(LOCAL_FILES, LOCAL_ROOT, os.path.abspath(path))

@@ -5,13 +5,9 @@ from __future__ import annotations
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import BinaryIO
 
-from sorites.pipelines.backends.spark.platform.failures import first_line, is_from_spark
-
-URI = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+:(?://[^/]*|(?=/)))(.*)", re.DOTALL)
 LOCAL_ROOT = "file:"
 # A session may be set to pass over what it cannot read. We never are.
 _EXACT = {"ignoreCorruptFiles": "false", "ignoreMissingFiles": "false"}
@@ -23,7 +19,7 @@ _WITHOUT_CHECKSUM_FILES = {
 
 
 @dataclass(frozen=True)
-class Place:
+class FilePath:
     """A file or folder, which need not exist. `root` is a URI's scheme and authority, and `path` is not escaped."""
 
     system: FileSystem
@@ -33,11 +29,11 @@ class Place:
     def __str__(self) -> str:
         return self.path if self.is_local else self.uri
 
-    def __truediv__(self, name: str) -> Place:
+    def __truediv__(self, name: str) -> FilePath:
         return self.at(f"{self.path.rstrip('/')}/{name}")
 
-    def at(self, path: str) -> Place:
-        return Place(self.system, self.root, path)
+    def at(self, path: str) -> FilePath:
+        return FilePath(self.system, self.root, path)
 
     @property
     def is_local(self) -> bool:
@@ -48,7 +44,7 @@ class Place:
         return self.path.rpartition("/")[2]
 
     @property
-    def parent(self) -> Place:
+    def parent(self) -> FilePath:
         return self.at(self.path.rpartition("/")[0] or "/")
 
     @property
@@ -74,7 +70,7 @@ class Place:
 
 @dataclass(frozen=True)
 class Entry:
-    place: Place
+    place: FilePath
     is_folder: bool
     size: int
     modified: float = 0
@@ -84,44 +80,28 @@ class FileSystem(ABC):
     """Every method raises OSError when it fails."""
 
     @abstractmethod
-    def find(self, place: Place) -> Entry | None: ...
+    def find(self, place: FilePath) -> Entry | None: ...
 
     @abstractmethod
-    def children(self, folder: Place) -> list[Entry]: ...
+    def children(self, folder: FilePath) -> list[Entry]: ...
 
     @abstractmethod
-    def open(self, file: Place) -> BinaryIO:
+    def open(self, file: FilePath) -> BinaryIO:
         """A stream for reading a little. `download` is the fast way to read much."""
 
     @abstractmethod
-    def download(self, file: Place, local: str) -> None: ...
+    def download(self, file: FilePath, local: str) -> None: ...
 
     @abstractmethod
-    def upload(self, local: str, file: Place) -> None: ...
+    def upload(self, local: str, file: FilePath) -> None: ...
 
     @abstractmethod
-    def make_folder(self, folder: Place) -> None: ...
+    def make_folder(self, folder: FilePath) -> None: ...
 
     @abstractmethod
-    def move(self, file: Place, target: Place) -> None:
+    def move(self, file: FilePath, target: FilePath) -> None:
         """Move a file, replacing any that is at `target`."""
 
     @abstractmethod
-    def remove(self, place: Place) -> None:
+    def remove(self, place: FilePath) -> None:
         """Remove a file or a whole folder, if it is there."""
-
-
-def split_uri(uri: str) -> tuple[str, str]:
-    """A URI's scheme and authority, and its path."""
-    parts = URI.fullmatch(uri)
-    return (parts[1], parts[2]) if parts else ("", uri)
-
-
-@contextmanager
-def as_os_errors() -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        if not is_from_spark(error):
-            raise
-        raise OSError(first_line(error)) from error

@@ -1,19 +1,17 @@
 """A folder on any file system that Spark reaches, for a store's bookkeeping."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from sorites.dictionary.store.folder import LocalFolder, Status
 from sorites.pipelines.backends.spark.platform.file_systems import local_place
-from sorites.pipelines.backends.spark.platform.files import Place
+from sorites.pipelines.backends.spark.platform.files import FilePath
 from sorites.pipelines.backends.spark.platform.work import read_locally, written_locally
 
 
 class RemoteFolder:
     """See `dictionary.folder.Folder` for what each method promises."""
 
-    def __init__(self, place: Place, name: str) -> None:
+    def __init__(self, place: FilePath, name: str) -> None:
         self.place = place
         self.name = name
         self._files = place.system
@@ -43,11 +41,11 @@ class RemoteFolder:
     def remove(self, path: str) -> None:
         self._files.remove(self._at(path))
 
-    def _at(self, path: str) -> Place:
+    def _at(self, path: str) -> FilePath:
         return self.place / path if path else self.place
 
 
-def folder_at(place: Place, name: str) -> LocalFolder | RemoteFolder:
+def folder_at(place: FilePath, name: str) -> LocalFolder | RemoteFolder:
     if not place.is_local:
         return RemoteFolder(place, name)
     folder = LocalFolder(place.path)
@@ -55,6 +53,6 @@ def folder_at(place: Place, name: str) -> LocalFolder | RemoteFolder:
     return folder
 
 
-def place_of_folder(folder: object) -> Place:
+def place_of_folder(folder: object) -> FilePath:
     assert isinstance(folder, LocalFolder | RemoteFolder)
     return folder.place if isinstance(folder, RemoteFolder) else local_place(str(folder.path))

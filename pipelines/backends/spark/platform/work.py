@@ -19,7 +19,7 @@ import pyarrow.parquet as pq
 from sorites.errors import OutputError, SparkError
 from sorites.formats.io.files import cause_of
 from sorites.pipelines.backends.spark.platform.file_systems import local_place, locate
-from sorites.pipelines.backends.spark.platform.files import Place
+from sorites.pipelines.backends.spark.platform.files import FilePath
 from sorites.pipelines.backends.spark.platform.session import runs_on_this_machine, setting
 from sorites.pipelines.backends.spark.platform.shuffles import Shuffles
 
@@ -46,11 +46,11 @@ class WorkFolder:
         self._prefix = uuid.uuid4().hex[:6]
         self._numbers = itertools.count()
         # By identity, because a DataFrame's == builds an expression. Holding the DataFrame keeps its id unique.
-        self._kept: dict[int, tuple[DataFrame, Place]] = {}
+        self._kept: dict[int, tuple[DataFrame, FilePath]] = {}
         self._distinct: set[int] = set()
 
     @cached_property
-    def folder(self) -> Place:
+    def folder(self) -> FilePath:
         with self._writing(self._work_dir):
             folder = self._parent() / f"sorites-work-{self._name}"
             if folder.is_local and folder.parent.path == tempfile.gettempdir():
@@ -67,7 +67,7 @@ class WorkFolder:
         """Before first use: take the folder that every run with this output takes."""
         self._name = hashlib.sha256(os.fsencode(output)).hexdigest()[:12]
 
-    def new_place(self, suffix: str = "") -> Place:
+    def new_place(self, suffix: str = "") -> FilePath:
         return self.folder / f"{self._prefix}-{next(self._numbers)}{suffix}"
 
     def keep(self, frame: DataFrame) -> DataFrame:
@@ -83,13 +83,13 @@ class WorkFolder:
         return self.read(place, ", ".join(f"`{field.name}` {_ARROW_TO_SQL[field.type]}" for field in table.schema))
 
     @contextmanager
-    def new_file(self, suffix: str) -> Iterator[tuple[str, Place]]:
+    def new_file(self, suffix: str) -> Iterator[tuple[str, FilePath]]:
         """A local path to write to, and the place at which the executors find that file afterwards."""
         place = self.new_place(suffix)
         with self._writing(str(self.folder)), written_locally(place) as local:
             yield local, place
 
-    def read(self, place: Place, schema: StructType | str, distinct: bool = False) -> DataFrame:
+    def read(self, place: FilePath, schema: StructType | str, distinct: bool = False) -> DataFrame:
         # Given the schema, Spark needs no job to find it.
         frame = self.spark.read.options(**place.options).schema(schema).parquet(place.pattern)
         self._kept[id(frame)] = frame, place
@@ -97,14 +97,14 @@ class WorkFolder:
             self._distinct.add(id(frame))
         return frame
 
-    def release_distinct(self, frame: DataFrame) -> Place | None:
+    def release_distinct(self, frame: DataFrame) -> FilePath | None:
         """The files of a DataFrame that is known to have no row twice. From then on they are the caller's."""
         if id(frame) not in self._distinct:
             return None
         self._distinct.remove(id(frame))
         return self._kept.pop(id(frame))[1]
 
-    def read_all(self, files: Sequence[Place], schema: str) -> DataFrame:
+    def read_all(self, files: Sequence[FilePath], schema: str) -> DataFrame:
         reader = self.spark.read.options(**self.folder.options, recursiveFileLookup="true")
         return reader.schema(schema).parquet(*(file.pattern for file in files))
 
@@ -130,7 +130,7 @@ class WorkFolder:
                     folder.system.remove(folder)
                     break
 
-    def _parent(self) -> Place:
+    def _parent(self) -> FilePath:
         if self._work_dir:
             return locate(self.spark, self._work_dir)
         if runs_on_this_machine(self.spark):
@@ -155,17 +155,17 @@ class WorkFolder:
             raise OutputError(cause, name) from error
 
 
-def writer_for(frame: DataFrame, place: Place) -> DataFrameWriter:
+def writer_for(frame: DataFrame, place: FilePath) -> DataFrameWriter:
     return frame.write.options(**place.options)
 
 
-def work_writer_for(frame: DataFrame, place: Place) -> DataFrameWriter:
+def work_writer_for(frame: DataFrame, place: FilePath) -> DataFrameWriter:
     """Subjects and terms seldom repeat, and Parquet would find that out anew for each group of rows."""
     return writer_for(frame, place).options(**{f"parquet.enable.dictionary#{name}": "false" for name in _VARIED})
 
 
 @contextmanager
-def written_locally(place: Place) -> Iterator[str]:
+def written_locally(place: FilePath) -> Iterator[str]:
     """A local path whose content ends up at `place`."""
     if place.is_local:
         yield place.path
@@ -176,7 +176,7 @@ def written_locally(place: Place) -> Iterator[str]:
 
 
 @contextmanager
-def read_locally(place: Place) -> Iterator[str]:
+def read_locally(place: FilePath) -> Iterator[str]:
     """A local path with the content of the file at `place`."""
     if place.is_local:
         yield place.path

@@ -71,7 +71,7 @@ def test_keyed_binary_joins_with_salts_and_small_blocks(rules, triples):
     rdd, keys = ListRDD(rdd), mapreduce._join_keys(renamed)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(keyed_joins, "BLOCK_ROWS", 2)
-        while levels := mapreduce._joins(renamed, mapreduce._survey(rdd, keys), 5)[0]:
+        while levels := mapreduce._joins(renamed, mapreduce._statistics(rdd, keys), 5)[0]:
             rdd = mapreduce._round(rdd, levels, 5)
     found = [(block.relation, *row) for block in rdd if NEGATED not in block.relation for row in block.rows.tolist()]
     assert sorted(found) == sorted(naive_closure(clauses, facts))
@@ -85,7 +85,7 @@ def test_a_common_key_is_spread_over_all_reducers():
     clauses, _, rdf_type = numbered(load_program(["rdfs"]), [])
     domain = clauses[0].body[0].terms[1]
     rdd = ListRDD(blocks([(TRIPLE, rdf_type, domain, 99), *((TRIPLE, n, rdf_type, 98) for n in range(8000))], True))
-    (joins,), _ = mapreduce._joins(clauses, mapreduce._survey(rdd, mapreduce._join_keys(clauses)), 8)
+    (joins,), _ = mapreduce._joins(clauses, mapreduce._statistics(rdd, mapreduce._join_keys(clauses)), 8)
     groups = ListRDD(keyed_joins.map_facts(joins, rdd)).groupByKey()
     assert max(len(rows) for _, rows in groups) < 1200
 

@@ -10,7 +10,7 @@ from programs import NODES, NUMBERS, PREDICATES, PREFIX, RDFS, check_against_nai
 
 import sorites
 from sorites.pipelines.backends.spark.engine.components import contracted_components
-from sorites.pipelines.backends.spark.engine.relation import Storage
+from sorites.pipelines.backends.spark.engine.relation import RelationStorage
 from sorites.pipelines.backends.spark.platform.work import WorkFolder
 from sorites.rules.program import RDF_TYPE
 
@@ -70,7 +70,7 @@ def test_components_without_graphframes_or_the_driver(spark):
     ids = np.random.default_rng(0).integers(-(2**62), 2**62, 60)
     chains = np.split(ids, [2, 30])
     work = WorkFolder(spark, None)
-    edges = Storage(work).hold(np.hstack([np.array([chain[1:], chain[:-1]]) for chain in chains]))
+    edges = RelationStorage(work).hold(np.hstack([np.array([chain[1:], chain[:-1]]) for chain in chains]))
     found = dict(contracted_components(edges, 3).collect().T.tolist())
     work.close()
     assert found == {member: chain.min() for chain in chains for member in chain.tolist()}
@@ -78,7 +78,7 @@ def test_components_without_graphframes_or_the_driver(spark):
 
 @pytest.mark.parametrize("arity", [1, 2, 3])
 def test_rows_on_the_driver_are_subtracted_there(arity):
-    storage = Storage(WorkFolder(None, None))
+    storage = RelationStorage(WorkFolder(None, None))
     kept, removed = (storage.hold(np.array([ids] * arity)) for ids in ([5, 6, 7], [6]))
     assert sorted(kept.minus(removed).collect().T.tolist()) == [[5] * arity, [7] * arity]
 

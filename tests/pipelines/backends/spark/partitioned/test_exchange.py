@@ -1,4 +1,4 @@
-"""What the simulation leaves out: parcels in DataFrames, the driver's share, and counts by Spark."""
+"""What the simulation leaves out: messages in DataFrames, the driver's share, and counts by Spark."""
 
 import numpy as np
 import polars as pl
@@ -28,7 +28,7 @@ def test_each_partition_has_a_task_of_its_own(spark):
     "routing", [name if name == "key" else pytest.param(name, marks=pytest.mark.slow) for name in ROUTINGS]
 )
 def test_rounds_with_nothing_on_the_driver(spark, tmp_path, monkeypatch, routing):
-    monkeypatch.setattr(partition_exchange, "_ROUNDS_BETWEEN_HARVESTS", 2)
+    monkeypatch.setattr(partition_exchange, "_ROUNDS_BETWEEN_COLLECTIONS", 2)
     options = {"strategy": "partitioned", "routing": routing, "partitions": 3, "broadcast_limit": 0}
     report = check_against_naive(RULES, LINKS, tmp_path, spark=spark, work_dir=tmp_path / "work", **options)
     assert {entry["routing"] for entry in report["rounds"]} == {routing}
