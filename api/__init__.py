@@ -1,4 +1,8 @@
-"""A rule reasoner for RDF and OWL, in process or on Spark."""
+"""Sorites, a rule reasoner for RDF and OWL that runs in process or on Spark.
+
+This module is the whole public interface: `infer`, `classify`, `update`, their results, and the errors. The code behind
+them is in `sorites.pipelines`. To follow a run, start with `pipelines/infer/pipeline.py`.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -1,1 +1,5 @@
-"""Terms to ids and back, and the store."""
+"""Dictionary encoding: terms to integer ids and back.
+
+Read `local.py` first. In process, ids are dense and count up from 0. On Spark and in a store they are hashes of the
+text (`hashing.py`), so that no machine has to ask another for an id. `store` keeps encoded data on disk.
+"""

@@ -1,4 +1,4 @@
-"""Ids that follow from a term's text, and what happens when two terms ask for the same one."""
+"""The 64-bit ids of Spark and of stores, which are hashes of a term's text, and the resolution of their collisions."""
 
 from collections.abc import Callable, Collection, Iterable
 
@@ -18,7 +18,7 @@ def hash_mask(bits: int) -> int:
 
 
 def hash_id(term: str, bits: int = HASH_BITS, attempt: int = 0) -> int:
-    """The id that a term asks for: at first, and after it has lost `attempt` times."""
+    """A term's id at its first attempt, or after it has lost that many collisions."""
     digest = xxhash.xxh64_intdigest(term.encode(), SEED + attempt)
     signed = digest - ((digest >> 63) << 64)
     # A narrowed hash widens with each attempt, so there is room for any number of terms in the end.
@@ -28,10 +28,10 @@ def hash_id(term: str, bits: int = HASH_BITS, attempt: int = 0) -> int:
 def resolve_collisions(
     terms: Iterable[str], taken: Callable[[Collection[int]], Collection[int]], bits: int = HASH_BITS
 ) -> dict[str, int]:
-    """Different ids for terms that lost the id they asked for first.
+    """New ids for terms that have lost a collision, found by hashing again with other seeds.
 
-    `taken` says which of some ids belong to other terms. Of the terms that ask for one free id in the same
-    attempt, the one that sorts first gets it, so the result does not depend on the order of `terms`.
+    `taken` says which of some ids belong to other terms. When several terms hash to one free id in the same attempt,
+    the one that sorts first gets it, so the result does not depend on the order of `terms`.
     """
     owners: dict[int, str] = {}
     waiting = sorted(terms)
@@ -49,6 +49,6 @@ def resolve_collisions(
 
 
 def losers(candidates: Iterable[tuple[int, str]], taken: Collection[int] = ()) -> list[str]:
-    """The terms whose first wanted is `taken`, or goes to a term that sorts before them."""
+    """Of pairs of a hash and its term, the terms whose hash is `taken` or is shared with a term that sorts earlier."""
     owners: dict[int, str] = {}
     return [term for wanted, term in sorted(candidates) if wanted in taken or owners.setdefault(wanted, term) != term]

@@ -1,4 +1,4 @@
-"""Terms to dense ids and back, in this process."""
+"""The dictionary in process, which gives each distinct term a dense 32-bit id."""
 
 from collections.abc import Iterable
 

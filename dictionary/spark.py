@@ -1,4 +1,7 @@
-"""The dictionary on Spark. An id is a hash of the term, so encoding needs no join; only collisions are looked up."""
+"""The dictionary on Spark, as a table of ids and terms.
+
+An id is the hash of its term, so encoding needs no join. Only the few terms that lost a collision are looked up.
+"""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import reduce
@@ -67,7 +70,7 @@ class SparkDictionary:
 
     @property
     def added_terms(self) -> DataFrame | None:
-        """Those that have come since `open`."""
+        """The terms that have been added since `open`."""
         return union_of(self._parts[1:]) if self.count > self.stored_count else None
 
     def open(self, terms: DataFrame, count: int, text_bytes: int, moved: Mapping[str, int]) -> None:
@@ -78,7 +81,7 @@ class SparkDictionary:
         self._move(moved)
 
     def take_in(self, terms: DataFrame, small: bool, including: Iterable[str] = ()) -> bool:
-        """Offer distinct terms with their hashes. It says whether those hashes are their ids."""
+        """Add distinct terms that come with their hashes. It says whether no collision changed any id."""
         if self._parts:
             self._add(terms.select("term"), small, few=terms.count() <= _FEW_TERMS)
         elif self._count_in(terms.withColumn("taken", F.lit(False)), small):
@@ -151,7 +154,7 @@ class SparkDictionary:
         return self.text_bytes + 48 * self.count <= 48 * 2**20
 
     def _count_in(self, new: DataFrame, small: bool) -> list[int]:
-        """Count new terms in, and return the ids that more than one term asks for."""
+        """Add new terms to the totals, and give the ids that more than one term hashes to."""
         by_id = (
             (new.coalesce(1) if small else new)
             .groupBy("id")

@@ -1,4 +1,4 @@
-"""From ids back to terms on Spark, shuffling only the columns that need it."""
+"""Decodes a table of ids on Spark by joining it with the dictionary. Only columns with many terms are shuffled."""
 
 from collections.abc import Sequence
 
@@ -14,7 +14,7 @@ _HASHED_BYTES = 64 * 2**20
 
 
 def decode(table: DataFrame, names: Sequence[str], dictionary: SparkDictionary, storage: Storage) -> DataFrame:
-    """A large table is read up to three times, so it should lie in files."""
+    """The table with terms in place of ids. A large table is read up to three times, so it should lie in files."""
     columns = column_names(len(names))
     table = table.toDF(*columns)
     if dictionary.is_small:

@@ -1,4 +1,4 @@
-"""The syntaxes of OWL that are not RDF, recognised by content and read as triples."""
+"""Picks the reader for an OWL syntax that is not RDF: functional syntax, OWL/XML or OBO."""
 
 from collections.abc import Iterator
 from typing import IO

@@ -1,4 +1,4 @@
-"""One file of any syntax and compression, as frames of canonical terms."""
+"""Reads one file: unpacks it, detects its syntax, and hands it to the reader of that syntax."""
 
 import posixpath
 import re

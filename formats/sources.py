@@ -1,4 +1,4 @@
-"""The sources that a user names, as documents to read: paths of this machine, frames and rdflib graphs."""
+"""Reads the sources that a user names, in this process: local paths, tables in memory, and rdflib graphs."""
 
 import os
 import sys

@@ -1,4 +1,4 @@
-"""The `sorites` command."""
+"""The entry point of the `sorites` command: it sets up the process, and turns errors into messages and exit statuses."""
 
 import ctypes
 import gc

@@ -1,4 +1,4 @@
-"""The commands. Each imports its pipeline when it runs, so that --help is quick."""
+"""The commands and their own flags. Each imports its pipeline only when it runs, so that --help is quick."""
 
 import re
 import sys

@@ -1,4 +1,4 @@
-"""A command's options from a TOML file. The keys are the names of the flags, with `inputs` and `store`."""
+"""Reads a command's options from the TOML file of --config. The keys are the flags' names, `inputs` and `store`."""
 
 import difflib
 import re

@@ -1,4 +1,4 @@
-"""The arguments and flags that several commands share."""
+"""The arguments and flags that several commands share, and the decorator that makes a function a command."""
 
 import signal
 import sys

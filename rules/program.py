@@ -1,4 +1,8 @@
-"""What a rule file parses to. Constants are the N-Triples text of terms until `map_constants` makes them ids."""
+"""The types of a Datalog program: variables, atoms, rules, and the simpler clauses that strategies run.
+
+A triple is an atom of the relation `TRIPLE`. A constant is the N-Triples text of a term, until `map_constants` replaces
+it with an integer id.
+"""
 
 from __future__ import annotations
 
@@ -40,6 +44,8 @@ Term = Variable | Constant
 
 @dataclass(frozen=True)
 class Atom:
+    """A relation applied to terms, such as `[?x, a, ?c]` or `edge(?x, ?y)`."""
+
     relation: str
     terms: tuple[Term, ...]
     place: SourceLocation | None = field(default=None, compare=False, repr=False)
@@ -50,7 +56,7 @@ class Atom:
 
     @cached_property
     def pattern(self) -> Atom:
-        """This atom with its variables numbered, so that atoms that match the same facts are equal."""
+        """This atom with its variables renamed 0, 1, ..., so that two atoms that match the same facts are equal."""
         return self.substitute({variable: Variable(str(n)) for n, variable in enumerate(self.variables)})
 
     def substitute(self, terms: Mapping[Variable, Term]) -> Atom:
@@ -83,7 +89,7 @@ Expression = Call | Term
 
 @dataclass(frozen=True)
 class Negation:
-    """No values of the `local` variables make all the `atoms` hold."""
+    """A negated conjunction. It holds if no values of the `local` variables make all of the `atoms` true."""
 
     atoms: tuple[Atom, ...]
     local: tuple[Variable, ...] = ()
@@ -176,7 +182,7 @@ class RuleFile:
 
 @dataclass(frozen=True)
 class Program:
-    """`sources` names the sets and files that it came from, and `texts` has the content of the files."""
+    """The checked rules and facts of a run. `sources` names their sets and files, and `texts` has the files' text."""
 
     rules: tuple[Rule, ...]
     facts: tuple[Atom, ...]
@@ -214,5 +220,8 @@ def variables_in(*expressions: Expression) -> tuple[Variable, ...]:
 
 
 def is_internal(relation: str) -> bool:
-    """Helpers of built-in rule sets (`set/name`) and of the planner (`name#1`) have names that users cannot write."""
+    """Whether a relation is a helper of a built-in set (`set/name`) or of the planner (`name#1`).
+
+    Users cannot write such names.
+    """
     return "/" in relation or "#" in relation

@@ -1,4 +1,4 @@
-"""The few things that a store's bookkeeping asks of a file system, all of which an object store can do."""
+"""The file operations that a store's bookkeeping needs, all of which an object store can do, and their local form."""
 
 import os
 import shutil

@@ -1,4 +1,7 @@
-"""One writer at a time, with nothing but files: object stores have no locks, and a killed writer frees none."""
+"""A lease that lets one process at a time write to a folder.
+
+It is made of files alone, because object stores have no locks, and it expires, because a killed writer frees nothing.
+"""
 
 import os
 import platform
@@ -59,7 +62,7 @@ class Lease:
 
 
 def refuse_live_leases(folder: Folder, subject: str, now: float | None = None, own: str = "") -> list[str]:
-    """The leases whose writers are gone."""
+    """Raise if another writer holds a lease on the folder. It gives the leases whose writers are gone."""
     abandoned = []
     for name in folder.entries():
         if name != own and (lease := LEASE.fullmatch(name)) and (status := folder.status(name)):

@@ -1,4 +1,4 @@
-"""A store's manifest: the one file that says which data files make up the store. docs/store.md specifies it."""
+"""A store's manifest, the one file that says which data files make up the store. Replacing it commits a write."""
 
 import json
 import os
@@ -51,7 +51,7 @@ def new_generation() -> str:
 
 
 def not_from_a_write(entries: Iterable[str]) -> list[str]:
-    """The entries of a folder, but for those that a write makes before its manifest is in place."""
+    """The entries of a folder, without the generations and leases that a write makes before it commits."""
     return [name for name in entries if not GENERATION.fullmatch(name) and not LEASE.fullmatch(name)]
 
 

@@ -1,4 +1,4 @@
-"""Reading and writing a store's tables in this process."""
+"""Reads and writes the Parquet tables of a store in this process."""
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence

@@ -1,4 +1,7 @@
-"""A store's terms as this process's dictionary. They are found by their hashes, so opening it hashes none of them."""
+"""Uses the terms of a store as this process's dictionary.
+
+They are found by their stored ids, so opening hashes none.
+"""
 
 from collections.abc import Mapping
 from itertools import chain, repeat
@@ -30,7 +33,7 @@ def hash_ids(terms: pl.Series, bits: int = HASH_BITS) -> Ids:
 
 
 class IdIndex:
-    """The positions of ids. They are hashes already, so their highest bits address a table."""
+    """A hash table from ids to their positions. Ids are hashes already, so their highest bits are the slot."""
 
     def __init__(self, ids: Ids) -> None:
         self.ids = ids

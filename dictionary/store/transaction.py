@@ -1,4 +1,4 @@
-"""One write of a store. Whatever store is in the folder stays whole and readable until the new manifest is in place."""
+"""One atomic write of a store. The store that is there stays whole and readable until the new manifest is in place."""
 
 from __future__ import annotations
 
@@ -34,7 +34,10 @@ class Written(NamedTuple):
 
 
 class Transaction:
-    """It holds the folder's lease until `close`. The new files go under `generation`."""
+    """It holds the folder's lease until `close`.
+
+    New files go into the folder `generation`, and `commit` publishes them.
+    """
 
     def __init__(self, folder: Folder) -> None:
         self.folder = folder

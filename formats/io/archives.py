@@ -1,4 +1,4 @@
-"""The members of a zip file."""
+"""Lists and reads the members of a zip file."""
 
 import lzma
 import zipfile

@@ -1,4 +1,4 @@
-"""Compressed streams, in and out."""
+"""Reads and writes gzip, bzip2, xz and Zstandard streams, and refuses damaged or truncated ones."""
 
 import bz2
 import lzma
@@ -12,9 +12,9 @@ from sorites.formats.io.streams import CHUNK_BYTES
 
 
 def decompressed(chunks: Iterator[bytes], compression: str, name: str) -> Iterator[bytes]:
-    """The content of all members of a stream.
+    """The content of all members of a compressed stream.
 
-    The libraries' file objects will not do: some take a damaged later member, or a cut-off frame, for the end.
+    The libraries' file objects are not used, because some take a damaged member or a truncated frame for the end.
     """
     member = None
     for chunk in _slices(chunks):
@@ -33,7 +33,7 @@ def decompressed(chunks: Iterator[bytes], compression: str, name: str) -> Iterat
 
 
 def _slices(chunks: Iterator[bytes], size: int = 1 << 16) -> Iterator[bytes]:
-    """The end of each member copies the rest of its chunk, and some files have a member for each line."""
+    """Small pieces of the chunks. Ending a member copies the rest of its piece, and some files have a member a line."""
     return (chunk[start : start + size] for chunk in chunks for start in range(0, len(chunk), size))
 
 

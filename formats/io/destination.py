@@ -1,4 +1,4 @@
-"""A path of this machine that gets a result whole or not at all, and never at the cost of other data."""
+"""Writes to a local path atomically, and refuses an output that would destroy an input or unrelated files."""
 
 import errno
 import os
@@ -38,7 +38,7 @@ def check_apart(path: str, inputs: Iterable[str], what: str = "output") -> None:
 
 
 def check_replaceable(path: str, overwrite: bool, is_store: Callable[[list[str]], bool]) -> None:
-    """`is_store` tells from a folder's entries whether it holds a store that may go."""
+    """Refuse a path that exists and may not be replaced. `is_store` tells from a folder's entries if it is a store."""
     with write_errors(path):
         target = Path(os.path.realpath(path))
         if target.is_dir():
@@ -58,7 +58,7 @@ def check_replaceable(path: str, overwrite: bool, is_store: Callable[[list[str]]
 
 @contextmanager
 def replacing(path: str, check: Callable[[], None]) -> Iterator[str]:
-    """A free path beside `path`. What is made there takes the place of `path`, if `check` passes once more."""
+    """Give a temporary path beside `path`. When the block ends and `check` passes, that is renamed to `path`."""
     target = Path(os.path.realpath(path))
     with write_errors(path):
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -81,6 +81,7 @@ def replacing(path: str, check: Callable[[], None]) -> Iterator[str]:
 
 @contextmanager
 def write_errors(path: str) -> Iterator[None]:
+    """Raise an OSError from the block as an OutputError that names the output."""
     try:
         yield
     except BrokenPipeError:

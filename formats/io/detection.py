@@ -1,4 +1,4 @@
-"""Which compression and which syntax a file has, by its name and by its first bytes."""
+"""Detects a file's compression and syntax, from its name and from its first bytes."""
 
 import re
 
@@ -72,7 +72,7 @@ def split_suffixes(name: str) -> tuple[str | None, str | None]:
 
 
 def compression_of(head: bytes) -> str | None:
-    """Content alone decides: browsers unpack a download and leave `.gz` in its name."""
+    """The compression, judged by content alone: browsers unpack a download and leave `.gz` in its name."""
     return next((kind for kind, magic in _MAGIC.items() if re.match(magic, head)), None)
 
 

@@ -1,4 +1,4 @@
-"""The files that paths, folders and globs of this machine stand for."""
+"""Expands local paths, folders and globs to the files that they name."""
 
 import glob
 import os

@@ -1,4 +1,4 @@
-"""The limits on input. They lie far above real data, and keep other data from using up memory or stack."""
+"""Limits on the size and nesting of input. They lie far above real data, and keep bad data from exhausting memory."""
 
 # Room for 10 MB of text in which every character is a six-byte escape.
 MAX_LINE_BYTES = 64 << 20

@@ -1,4 +1,4 @@
-"""What a user can say about reading and writing, and what reading has to tell them afterwards."""
+"""The options for reading and writing, with the checks on their values."""
 
 import io
 from collections.abc import Collection

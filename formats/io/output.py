@@ -1,4 +1,4 @@
-"""What an output path and the options ask to be written."""
+"""Works out from an output's path and options which syntax to write, and whether as one file or as a folder of parts."""
 
 import re
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""Lines that cannot be read: the error that stops a run, or the file that keeps them when it goes on."""
+"""Handles lines that cannot be read. By `--on-error`, one stops the run or is kept in the rejects file."""
 
 import os
 from collections.abc import Callable
@@ -29,14 +29,14 @@ def skipped_message(count: int, path: str) -> str:
 
 
 class RejectsFile:
-    """It is made when the first line is skipped: at `path`, or else among the temporary files."""
+    """The file of skipped lines. It is made at the first one: at `path`, or else among the temporary files."""
 
     def __init__(self, path: str | None) -> None:
         self.path = path
         self._file: BinaryIO | None = None
 
     def remove_earlier(self) -> None:
-        """An earlier run's rejects would pass for this run's. Any other file is left alone, and refused."""
+        """Remove an earlier run's rejects, which would pass for this run's. Any other file there is refused."""
         if self.path is None or not os.path.isfile(self.path):
             return
         try:

@@ -1,4 +1,4 @@
-"""Streams of bytes as iterators of chunks, and back."""
+"""Treats byte streams as iterators of chunks, and maps a function over such an iterator on several threads."""
 
 import io
 import queue

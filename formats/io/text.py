@@ -1,4 +1,4 @@
-"""From bytes in any encoding to UTF-8, and from there to blocks of whole lines."""
+"""Transcodes text to UTF-8, and cuts it into blocks of whole lines."""
 
 import codecs
 import re
@@ -23,7 +23,7 @@ NAME_THE_ENCODING = "Name the file's encoding with --encoding, such as --encodin
 
 
 def encoding_of(head: bytes, option: str | None) -> str:
-    """A byte-order mark decides, then the option, then an XML declaration. The name is Python's, as in `utf-8`."""
+    """Python's name for the encoding. A byte-order mark decides, then the option, then an XML declaration."""
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding

@@ -1,4 +1,4 @@
-"""Axioms as RDF, by the W3C mapping. The readers build each construct after its arguments, so nothing recurses."""
+"""Maps OWL axioms to triples. The readers build each construct after its arguments, so nothing here recurses."""
 
 from collections.abc import Sequence
 from itertools import pairwise

@@ -1,4 +1,4 @@
-"""The XML catalogs in which Protégé and ROBOT say which file holds an imported ontology."""
+"""Reads the XML catalogs in which Protégé and ROBOT say which file holds an imported ontology."""
 
 import os
 from urllib.parse import unquote

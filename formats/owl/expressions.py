@@ -1,4 +1,4 @@
-"""Class expressions, data ranges, entities and rule atoms as RDF, by the W3C mapping."""
+"""Maps class expressions, data ranges, entities and SWRL atoms to triples."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""OWL 2 functional syntax, parsed with a stack of open constructs."""
+"""Parses OWL 2 functional syntax. It keeps a stack of open constructs, so deep nesting needs no recursion."""
 
 import re
 from collections.abc import Iterable, Iterator

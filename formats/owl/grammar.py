@@ -1,4 +1,4 @@
-"""What each construct of OWL 2 takes as arguments. Functional syntax and OWL/XML share this structure."""
+"""The arguments that each construct of OWL 2 takes. Functional syntax and OWL/XML share this structure."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The numbered lines of a text file, whatever its line endings."""
+"""Reads a text file as numbered lines, whatever its line endings."""
 
 import io
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""OWL/XML, parsed from expat's events with a stack of open elements."""
+"""Parses OWL/XML from Expat's events, with a stack of open elements."""
 
 from collections.abc import Iterator
 from typing import IO, NamedTuple, NoReturn

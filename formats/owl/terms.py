@@ -1,4 +1,4 @@
-"""The canonical text of the terms that the OWL readers make."""
+"""Builds the canonical text of the IRIs, literals and anonymous individuals that the OWL readers meet."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""Blank node labels that differ between documents and are the same on every run."""
+"""Labels blank nodes so that those of different documents stay apart, and each gets the same label on every run."""
 
 from collections.abc import Hashable, Sequence
 

@@ -1,4 +1,4 @@
-"""Canonical terms from their parts, with IRIs resolved against `--base` and checked as `--lenient` says."""
+"""Builds canonical terms from their parts. IRIs are resolved against `--base` and checked as `--lenient` says."""
 
 import re
 from typing import Protocol
@@ -27,7 +27,7 @@ class IriOptions(Protocol):
 
 
 class BadTerm(Exception):
-    """Its text is the cause, in whole sentences."""
+    """A term is not valid. The exception's text is the cause, in whole sentences."""
 
 
 def unescaped(written: str) -> str:

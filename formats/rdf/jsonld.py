@@ -1,4 +1,4 @@
-"""JSON-LD, through pyoxigraph, which is given no way to fetch a context."""
+"""Reads JSON-LD through pyoxigraph, which is given no way to fetch a remote context."""
 
 import re
 from collections.abc import Callable, Iterator

@@ -1,4 +1,7 @@
-"""Lines of N-Triples as columns of terms. The readers of all RDF syntaxes pass their triples through this form."""
+"""Splits lines of N-Triples into columns of terms.
+
+The readers of several syntaxes pass their triples through this form.
+"""
 
 from typing import NamedTuple
 
@@ -25,7 +28,7 @@ def split_canonical(lines: pl.Series) -> pl.DataFrame:
 
 def decode_lines(block: bytes) -> tuple[pl.Series, list[BadLine]]:
     """The lines of a block in which each ends in LF. Those that are not UTF-8 are bad, and empty in the series."""
-    # Polars would take a block that starts like compressed data for that.
+    # Polars treats a block that starts with a gzip or zstd signature as compressed.
     if block.startswith((b"<", b"_", b"#")):
         try:
             return pl.read_lines(block).to_series(), []

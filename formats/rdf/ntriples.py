@@ -1,4 +1,4 @@
-"""N-Triples and N-Quads. Canonical lines are split as they stand, and only the others go to a parser."""
+"""Reads N-Triples and N-Quads. Canonical lines are split with Polars, and only the others go to a parser."""
 
 from collections.abc import Callable, Iterator
 from contextlib import closing
@@ -48,7 +48,7 @@ def parse_lines(lines: pl.Series, options: ReadOptions, scope: str = "", quads: 
 
 
 def _canonical(lines: pl.Series, triples: pl.DataFrame) -> pl.Series:
-    """Which lines are canonical. Terms come again and again, so a pattern sees each only once."""
+    """Which lines are canonical. Terms repeat, so the regular expressions run on the distinct terms only."""
     canonical = lines.str.ends_with(" .") & triples["object"].is_not_null()
     for terms in triples:
         distinct = terms.unique()
@@ -58,7 +58,7 @@ def _canonical(lines: pl.Series, triples: pl.DataFrame) -> pl.Series:
 
 
 def _parse_others(positions: pl.Series, lines: pl.Series, options: ReadOptions, quads: bool) -> Iterator[ParsedLines]:
-    """All lines in one call of the parser. If one is bad, the same for smaller and smaller groups."""
+    """Parse all lines in one call. If one is bad, parse smaller and smaller groups to find it."""
     from sorites.formats.rdf.quads import whole_lines
 
     if len(lines) <= _FEW_LINES:

@@ -1,4 +1,4 @@
-"""pyoxigraph's quads as frames of triples."""
+"""Converts the quads that pyoxigraph parses to frames of canonical triples."""
 
 from collections.abc import Iterable
 
@@ -39,7 +39,10 @@ def strict_triples(quads: Iterable[ox.Quad], notes: ReadNotes) -> pl.DataFrame:
 
 
 def _as_frame(quads: Iterable[ox.Quad]) -> tuple[pl.DataFrame, bool]:
-    """The quads travel as one text, which costs less than a string for each term."""
+    """The triples, and whether any is in a named graph.
+
+    One text for all quads is faster than a string for each term.
+    """
     lines, _ = decode_lines(ox.serialize(quads, format=ox.RdfFormat.N_QUADS) or b"")
     triples = split_canonical(lines)
     objects = triples["object"]

@@ -1,4 +1,4 @@
-"""rdflib graphs in and out. rdflib is imported only when one is asked for."""
+"""Converts between rdflib graphs and frames of triples. rdflib is imported only when a graph is used."""
 
 import sys
 from collections.abc import Callable, Iterator

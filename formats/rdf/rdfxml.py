@@ -1,4 +1,4 @@
-"""RDF/XML, by the grammar in section 7 of its standard, over Expat.
+"""Reads RDF/XML with Expat, by the grammar in section 7 of the standard.
 
 pyoxigraph's reader names no lines, takes a cut-off file for whole, and refuses valid entities and `xml:lang=""`.
 """

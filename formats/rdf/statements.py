@@ -1,4 +1,4 @@
-"""One line of N-Triples or N-Quads, through the reference parser."""
+"""Parses a single line of N-Triples or N-Quads with pyoxigraph, and says exactly what is wrong with a bad one."""
 
 import re
 

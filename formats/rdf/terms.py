@@ -1,4 +1,4 @@
-r"""Patterns for terms and lines that are valid and canonical as they stand, so that no parser need see them.
+r"""The canonical form of terms, as regular expressions. Text that matches them is valid and needs no parser.
 
 They may miss such text, which then goes to the parser. They never accept other text. Java and Rust read them alike:
 `*+` keeps Java from recursing on long text, and means `*` to Rust; `\z` is there because Java's `$` matches before a

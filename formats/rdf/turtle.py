@@ -1,4 +1,4 @@
-"""Turtle and TriG, through pyoxigraph."""
+"""Reads Turtle and TriG through pyoxigraph."""
 
 from collections.abc import Callable, Iterator
 from itertools import islice

@@ -1,4 +1,4 @@
-"""Just enough of Turtle's lexer to guard the parser, and to cut a text into statements."""
+"""Scans Turtle just enough to refuse text that would crash the parser, and to cut a text into statements."""
 
 import re
 from collections.abc import Iterator

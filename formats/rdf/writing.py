@@ -1,4 +1,4 @@
-"""Frames of triples to a stream of bytes."""
+"""Writes frames of triples to a byte stream, as N-Triples, N-Quads, Turtle or Parquet."""
 
 from collections.abc import Iterable
 from contextlib import closing, nullcontext

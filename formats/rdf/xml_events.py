@@ -1,4 +1,4 @@
-"""An XML parser that reads nothing but the text it is given, and says where that text is at fault."""
+"""Sets up an Expat parser that never loads an external entity, and reports faults with their line and column."""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The content of an rdf:parseType="Literal" element, in exclusive canonical XML with comments."""
+"""Writes the content of an rdf:parseType="Literal" element as exclusive canonical XML with comments."""
 
 from sorites.formats.rdf.xml_events import XML, split_name
 

@@ -1,13 +1,11 @@
-"""How the cells of a table become terms. `plain_values` is the way back."""
+"""Converts the cells of a table to terms, so that 42 becomes an xsd:integer. `plain_values.py` is the way back."""
 
 import re
 
 import polars as pl
 
 from sorites.formats.io.options import ReadOptions
-from sorites.formats.rdf.terms import CANONICAL_TERM
-
-XSD = "http://www.w3.org/2001/XMLSchema#"
+from sorites.formats.rdf.terms import CANONICAL_TERM, XSD
 
 # No plus sign and no leading zero: such cells are telephone numbers and postcodes.
 _WHOLE = r"(?:0|[1-9][0-9]*)"

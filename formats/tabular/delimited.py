@@ -1,4 +1,4 @@
-"""The rows of a CSV or TSV file. Polars splits the blocks that are regular, and only the others are read in Python."""
+"""Reads the rows of a CSV or TSV file. Polars splits regular blocks, and only the others are read in Python."""
 
 from collections.abc import Iterator
 from itertools import chain

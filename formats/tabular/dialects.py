@@ -1,4 +1,4 @@
-"""The separator and the header of a CSV or TSV file, from its first rows."""
+"""Detects the separator and the header of a CSV or TSV file from its first rows."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -88,7 +88,7 @@ def sniff(head: str, name: str, relation: str, arity: int, header: bool | None, 
 
 
 def _doubts(cells: pl.Series, separator: str) -> Iterator[str]:
-    """What the user may have meant otherwise than a column is read."""
+    """Warnings about columns that may be read in another way than the user meant."""
     if separator == ";" and cells.str.contains(DECIMAL_COMMA).any():
         yield "cells are separated by semicolons, so a comma in a number was read as the decimal mark."
     if separator == ";" and cells.str.contains(r"\A-?[1-9][0-9]{0,2}\.[0-9]{3}\z").any():

@@ -1,4 +1,4 @@
-"""How terms become the cells of a table: plain where `cells` reads the plain value back, else as N-Triples."""
+"""Converts terms to the cells of a table: a plain value where `cells.py` would read it back, and else N-Triples text."""
 
 import re
 from collections.abc import Collection
@@ -44,7 +44,7 @@ def quoted(cells: pl.Series) -> pl.Series:
 
 
 def misfits(terms: pl.Series, known: Collection[int] = ()) -> set[int]:
-    """The positions in TYPES of those that cannot hold all these terms, and the `known` ones."""
+    """The positions in TYPES of the types that cannot hold all of these terms, together with the `known` ones."""
     found = set(known)
     for position, (kind, datatypes) in enumerate(TYPES):
         suffix = rf'"\^\^<{_XSD}(?:{datatypes})>\z'
@@ -89,7 +89,7 @@ def _holds(kind: pl.DataType, terms: pl.Series) -> bool:
 
 
 def _lexical(terms: pl.Series) -> pl.Series:
-    """Of literals that have no quote in their text."""
+    """The lexical forms of literals that have no quote in their text."""
     return terms.str.slice(1).str.splitn('"', 2).struct.field("field_0").alias(terms.name)
 
 

@@ -1,4 +1,4 @@
-"""Relations of any arity in CSV, TSV and Parquet files and in frames.
+"""Reads and writes relations of any arity, as CSV, TSV and Parquet files and as frames.
 
 Readers give frames with the columns `c0`, `c1`, ..., each of terms or of Int64: see `cells.from_text`.
 """
@@ -36,7 +36,7 @@ _SEPARATORS = {"csv": ",", "tsv": "\t"}
 
 @dataclass(frozen=True)
 class RelationReader:
-    """`header` says whether the first row of a text file names the columns. None leaves that to its look."""
+    """Reads one relation. `header` says whether a text file's first row names the columns, and None detects that."""
 
     relation: str
     arity: int

@@ -1,4 +1,4 @@
-"""Triples from a table of terms: a Parquet file, or a Polars, Arrow or pandas frame."""
+"""Reads triples from a table of terms: a Parquet file, or a Polars, Arrow or pandas frame."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence

@@ -1,4 +1,4 @@
-"""The kernel's watcher inside a partition. It ends a round that outgrows a limit, and notes why for the driver."""
+"""Enforces limits while a partition runs. It abandons a round that passes one, and notes why for the driver."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ class Abandoned(Exception):
 
 @dataclass(frozen=True)
 class Limits:
-    """While only replicas are being derived, `before` has the relations as they were."""
+    """A `Watcher` for the kernel. While only replicas are being derived, `before` has the relations as they were."""
 
     summary: Summary
     replicated: Sequence[Atom]

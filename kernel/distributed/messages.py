@@ -1,4 +1,7 @@
-"""What partitions send each other, and what they keep between rounds: arrays with an address."""
+"""The messages between partitions, which are arrays of rows with an address.
+
+A partition keeps no state between rounds. It sends its memory to itself as messages too.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -41,10 +44,10 @@ class Message(NamedTuple):
 
 @dataclass
 class Summary:
-    """What the driver hears of a partition's round. `load` counts the rows that it holds, replicas aside.
+    """What a partition tells the driver about its round. `load` counts the rows that it holds, other than replicas.
 
-    The round was abandoned if the replicated pattern with the number `outgrown` passed its limit, or if the rule in
-    `excess` took a relation to that size, which is over the limit for the closure.
+    The round was abandoned if `outgrown` has the number of a replicated pattern that passed its limit, or if `excess`
+    has the size and the rule by which the closure passed its own.
     """
 
     partition: int
@@ -60,7 +63,7 @@ class Summary:
 
 
 def distribute(owners: Owners, relation: str, ids: Ids) -> Iterator[Message]:
-    """Messages for some of the input."""
+    """The messages that bring some input rows to the partitions that need them."""
     if (replicated := owners.is_replicated(relation, ids)).any():
         yield Message(EVERYONE, MessageKind.GIVEN_REPLICA, relation, ids[:, replicated])
         ids = ids[:, ~replicated]

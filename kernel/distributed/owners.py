@@ -1,4 +1,4 @@
-"""Which partitions a row goes to. That depends on its ids alone, so every partition and every retry agrees."""
+"""Hashes rows to the partitions that own them. That depends on the ids alone, so all partitions and retries agree."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -39,7 +39,10 @@ def _hashed(columns: Ids, choices: int | Ids) -> Ids:
 
 
 class Owners:
-    """A key has one owner in a group. A key in `heavy` has that many, which follow the first around the group."""
+    """A key has one owner in a group of partitions.
+
+    `heavy` gives some keys a number of owners, which are consecutive.
+    """
 
     def __init__(self, routing: Routing, heavy: Mapping[int, int]) -> None:
         self.routing = routing
@@ -66,7 +69,7 @@ class Owners:
         return owned
 
     def moves(self, relation: str, ids: Ids, holder: int | None = None) -> Iterator[Moves]:
-        """Along the routes. With a `holder`, partners are passed on from owner to owner, not sent to all at once."""
+        """Where the routes send these rows. With a `holder`, partner rows are passed from owner to owner by gossip."""
         for route in self._routes[relation]:
             at = np.flatnonzero(matches(route.pattern, ids))
             rows, group = ids[:, at], route.group
@@ -101,7 +104,7 @@ class Owners:
 
 
 def by_partition(ids: Ids, moves: list[Moves], holder: int = -1) -> Iterator[tuple[int, Ids]]:
-    """The rows for each partition but their holder, each once."""
+    """Group the rows by the partition that they move to, each once. The `holder` has them already."""
     count = ids.shape[1]
     if moves and count:
         codes = distinct(np.concatenate([(to * count + at)[to != holder] for at, to in moves]))

@@ -1,8 +1,9 @@
-"""One round of one partition: take in the messages, reach the local fixpoint, and address what others need.
+"""One round of one partition: it reads its messages, reaches a local fixpoint, and addresses new facts to others.
 
-Every fact is put through the `anywhere` clauses by the partition that is given it or derives it, which keeps it
-and so also joins it with later replicas. Every match of a `meeting` clause comes together at the owner of its key.
-A row is sent only when it is new to its sender, so the messages come to an end, and then the closure is complete.
+Every fact is put through the `anywhere` clauses by the partition that is given it or derives it. That partition keeps
+it, and so also joins it with replicas that come later. Every match of a `meeting` clause comes together at the owner of
+its key. A row is sent only when it is new to its sender, so the messages come to an end, and then the closure is
+complete.
 """
 
 from collections import defaultdict
@@ -27,7 +28,7 @@ from sorites.rules.program import Atom, Clause
 
 @dataclass(frozen=True)
 class PartitionConfig:
-    """What all partitions are told. A replicated pattern may have `replica_limit` rows."""
+    """What all partitions are told. A replicated pattern may have at most `replica_limit` rows."""
 
     owners: Owners
     replica_limit: int
@@ -35,6 +36,7 @@ class PartitionConfig:
 
 
 def run_partition(config: PartitionConfig, number: int, messages: Iterable[Message]) -> tuple[list[Message], Summary]:
+    """The messages that a partition sends in answer to those it was given, and the summary of its round."""
     partition = _Partition(config, number)
     try:
         sent = list(partition.round(messages))
@@ -105,7 +107,11 @@ class _Partition:
         return any(clause.negated for clause in (*self.everywhere, *self.anywhere, *self.meeting))
 
     def _on_arrivals(self) -> list[Clause]:
-        """The kernel's shortcut for an inherited atom is safe only if the clause has seen all that is held."""
+        """The clauses that facts from other partitions must meet.
+
+        Those include the inheriting clauses, because the kernel's shortcut for them is safe only if they have seen all
+        facts.
+        """
         shapes = [shape for clause in self.meeting if (shape := transitivity(clause))]
         return [*self.meeting, *(clause for clause in self.anywhere if inherited_atom(clause, shapes) is not None)]
 
@@ -134,6 +140,7 @@ class _Partition:
         return inbox
 
     def _weigh(self, facts: Facts) -> None:
+        """Check the sizes of the replicated patterns, and note the partition's load."""
         replicas: dict[str, int] = defaultdict(int)
         for number, pattern in enumerate(self.replicated):
             size = _matching(pattern, facts)

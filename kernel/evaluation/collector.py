@@ -1,4 +1,4 @@
-"""Batches of conclusions to the relation of those that are new."""
+"""Collects batches of conclusions into a relation, without duplicates and without the rows that are known."""
 
 from collections.abc import Callable, Iterable
 
@@ -10,7 +10,10 @@ from sorites.kernel.storage.relation import EMPTY, Relation
 
 
 def collect(batches: Iterable[Columns], known: Relation, growing: Callable[[int], None] | None = None) -> Relation:
-    """Duplicates go as the batches come, so memory follows the result. `growing` hears its size and may raise."""
+    """The new rows. Duplicates are dropped as batches come, so memory follows the result.
+
+    `growing` is told its size.
+    """
     new = EMPTY
     waiting: list[Columns] = []
 

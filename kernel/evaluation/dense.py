@@ -1,6 +1,6 @@
-"""A join that would find the same rows again and again, as a product of Boolean matrices.
+"""Runs a join as a product of Boolean matrices, where it would otherwise find the same rows again and again.
 
-Joining the n²/2 pairs of a chain with themselves has n³/6 matches but only n²/2 results.
+Joining the n²/2 pairs of a chain with themselves has n³/6 matches, but only n²/2 results.
 """
 
 from collections.abc import Iterator

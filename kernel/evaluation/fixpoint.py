@@ -1,4 +1,4 @@
-"""Semi-naive evaluation."""
+"""Semi-naive evaluation: applies clauses in rounds, each to the facts that the last one added, until none is new."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ _LONG, _STEPS_AHEAD = 48, 1024
 
 
 class Watcher(Protocol):
-    """Either method may raise to end the run."""
+    """Is told of a fixpoint's progress, to report it and to enforce limits. Either method may raise to end the run."""
 
     def growing(self, clause: Clause, size: int) -> None:
         """In the middle of a round, the clause's relation is known to reach `size` rows."""
@@ -41,10 +41,11 @@ class Watcher(Protocol):
 def saturate(
     clauses: Sequence[Clause], old: Facts, delta: Facts, blockers: Facts, kinds: Kinds, watcher: Watcher
 ) -> dict[str, Relation]:
-    """All that follows from `old`, which is closed under the clauses, and `delta`, which is disjoint from it.
+    """The fixpoint of `old`, which is closed under the clauses, and `delta`, which has no row in common with it.
 
-    Negated atoms are looked up in `blockers`. A row is in `delta` for one round and in `old` ever after. A round
-    joins each delta row with all rows, and keeps only unseen conclusions; no clause makes an id, so this ends.
+    Negated atoms are looked up in `blockers`, which do not change. A row is in `delta` for one round and in `old` ever
+    after. A round joins each delta row with all rows, and keeps only unseen conclusions. No clause makes an id, so
+    there are finitely many rows and the loop ends.
     """
     transitive = [shape for clause in clauses if (shape := transitivity(clause))]
     steps = [_Step(clause, inherited_atom(clause, transitive), blockers, kinds, watcher) for clause in clauses]
@@ -144,7 +145,7 @@ class _Step:
         return Join(self.clause.head.terms, self.kinds).matches([changed, *sources], self.tests, changed)
 
     def _matches(self, old: Facts, delta: Facts) -> Iterator[Columns]:
-        """Each match once: its first new atom is read from the delta, and the atoms before that from `old`."""
+        """The matches that use a delta row, each once: the first such atom reads the delta, and those before it `old`."""
         body = self.clause.body
         before, after, changes = [], [], []
         for atom in body:

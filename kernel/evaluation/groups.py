@@ -1,4 +1,7 @@
-"""Groups of equal terms, and tables with one term put for another. A mapping is two columns, from and to."""
+"""Array operations for equality: finding groups of equal terms, and replacing terms in a table.
+
+A mapping is a table of two columns: a term, and the term that replaces it.
+"""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""The matches of a rule's body, in batches of bounded size, with the atoms joined in order of their real sizes."""
+"""Finds the matches of a clause's body by index look-ups, in batches of bounded size.
+
+The order of the atoms is chosen while the join runs, from their real sizes.
+"""
 
 from __future__ import annotations
 
@@ -143,7 +146,10 @@ class Join:
         self.kinds = kinds
 
     def matches(self, sources: list[Source], tests: list[Test], delta: Source | None = None) -> Iterator[list[Column]]:
-        """Columns of `output`, with duplicates. Starting at or beside `delta` makes a round cost what it costs."""
+        """Batches of the `output` columns, with duplicates.
+
+        The join starts at or next to `delta`, so its cost follows that.
+        """
         if not all(source.size for source in sources):
             return
         sources = [source for source in sources if source.variables]
@@ -191,6 +197,7 @@ class Join:
 
 
 def holds(condition: Expression | Source, rows: Bindings, kinds: Kinds) -> Mask:
+    """For each row, whether a filter on ids is true, or whether a negated atom has no match."""
     if isinstance(condition, Source):
         return ~condition.has_match(rows)
     assert isinstance(condition, Call)
@@ -208,7 +215,10 @@ def holds(condition: Expression | Source, rows: Bindings, kinds: Kinds) -> Mask:
 
 
 def _next_joins(rows: Bindings, sources: list[Source]) -> list[tuple[Source, _Lookup, Mask | None]]:
-    """The smallest source that shares a variable; or, if that one multiplies the rows, each row's own best."""
+    """The atom to join next: the smallest that shares a variable.
+
+    If that multiplies the rows, each row takes its own best.
+    """
     sharing = [source for source in sources if not rows.columns.keys().isdisjoint(source.variables)]
     smallest, *others = sorted(sharing or sources, key=lambda source: source.size)
     lookup = _Lookup(smallest, rows)

@@ -1,4 +1,7 @@
-"""The kernel's dense ids for the 64-bit ids of the store, whose two lowest bits are the term's kind."""
+"""Translates between the 64-bit ids of Spark and the store, and the dense 32-bit numbers that the kernel needs.
+
+The two lowest bits of a 64-bit id are the term's kind: IRI, blank node or literal.
+"""
 
 from collections.abc import Iterable
 

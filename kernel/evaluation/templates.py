@@ -1,8 +1,11 @@
-"""Linear clauses composed with each other, so that one join gives all that follows from a single fact.
+"""Composes linear clauses into templates, so that one join gives all that follows from a single instance fact.
 
-Such a clause looks at only some positions of a fact, its key. For each key that the schema knows, a probe is made
-with placeholders in the other positions. Whatever the clauses derive from the probe, they derive from every fact
-with that key, so those conclusions are its templates.
+Under RDFS, the templates for a predicate p say that `s p o` gives `s q o` for each property q above p, and `s a C` for
+each class C that is or is above a domain of those.
+
+A linear clause looks at only some positions of a fact, which are its key. For each key that the schema mentions, we
+make a probe: a fact with that key, and placeholders in the other positions. Whatever the clauses derive from the probe,
+they derive from every fact with that key.
 """
 
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""Transitive closure by doubling: a chain of n links takes log n steps, and each pair in it is found about once."""
+"""Transitive closure by doubling. A chain of n links takes log n steps, and each pair in it is found about once."""
 
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
@@ -17,7 +17,10 @@ _MIDDLE = Variable("#middle")
 def close_transitively(
     shape: Transitivity, old: Facts, delta: Facts, own: Relation, kinds: Kinds, growing: Callable[[int], None]
 ) -> Relation:
-    """The edges that the shape's rule adds, given that it adds none to `old` and `own`, its part of the delta."""
+    """The new edges of a transitive rule. `own` is the part of the delta that the rule itself derived.
+
+    The rule must add nothing to `old` and `own` together.
+    """
     edge = shape.edge
     join = Join(edge.terms, kinds)
 

@@ -1,4 +1,4 @@
-"""Rows of ids as keys that sort as the rows do: one machine word where they fit, byte strings where they do not."""
+"""Packs rows of ids into keys that sort as the rows do: one 64-bit word where they fit, and byte strings otherwise."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ def distinct(values: NDArray[Any]) -> NDArray[Any]:
 
 
 class Ranks:
-    """A column with few distinct ids, such as the predicates, takes fewer bits as their ranks."""
+    """The distinct ids of a column, in order. Storing their ranks saves bits where they are few, as predicates are."""
 
     def __init__(self, column: Column, highest: int) -> None:
         if len(column) > highest // 8:
@@ -55,7 +55,10 @@ class Ranks:
 
 @dataclass(frozen=True)
 class Packed:
-    """Each field's highest value is never stored, so an id that is too large to be there can be clipped to it."""
+    """Rows as bit fields of one word.
+
+    A field's highest value is never stored, so a search can clip a larger id to it.
+    """
 
     widths: tuple[int, ...]
     ranks: tuple[Ranks | None, ...]

@@ -1,4 +1,7 @@
-"""A set of rows as a few sorted runs, so that adding to it costs about what is added."""
+"""A relation as a few sorted runs of very different sizes, as in a log-structured merge tree.
+
+Adding rows merges only the small runs, so its cost follows what is added and not what is there.
+"""
 
 from __future__ import annotations
 
@@ -20,13 +23,13 @@ _MOST_STRETCHES = 256
 
 
 def stored(row: Sequence[T]) -> tuple[T, ...]:
-    """Rows of three are kept with the middle first, which puts triples in order of predicate. Its own inverse."""
+    """A row in the order of storage, or back. Of three terms the middle one is first, so triples sort by predicate."""
     return (row[1], row[0], row[2]) if len(row) == 3 else tuple(row)
 
 
 @dataclass(frozen=True, eq=False)
 class Relation:
-    """The runs are not empty and have no row in common."""
+    """An immutable set of rows. Its runs are not empty, and have no row in common."""
 
     runs: tuple[SortedRun, ...] = ()
 
@@ -36,7 +39,7 @@ class Relation:
 
     @staticmethod
     def of_distinct(columns: Columns) -> Relation:
-        """Rows that came from `columns` of some relations are a few sorted stretches, which need no sorting."""
+        """A relation of rows that are known to be distinct. Stretches that are sorted already are not sorted again."""
         if not len(columns[0]):
             return EMPTY
         layout = layout_for(stored(columns))

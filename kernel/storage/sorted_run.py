@@ -1,4 +1,4 @@
-"""A sorted array of distinct rows. It never changes, so the indexes that are built on it stay valid."""
+"""A sorted array of distinct rows, with searches on it. It never changes, so the indexes that it caches stay valid."""
 
 from __future__ import annotations
 
@@ -94,7 +94,10 @@ class SortedRun:
         return starts, counts
 
     def matching(self, pattern: Pattern) -> SortedRun:
-        """The values of the pattern's variables. A pattern with none keeps one column, to count its match."""
+        """The rows that match a pattern, projected to its variables.
+
+        With no variable, one column is kept to count the match.
+        """
         found = self._matches.get(pattern)
         if found is None:
             if pattern == tuple(~n for n in range(len(pattern))):
@@ -151,7 +154,10 @@ class SortedRun:
         return found
 
     def _offset_table(self, lookups: int) -> Positions | None:
-        """Where each first id's rows begin. It is built once the look-ups have cost as much as it does."""
+        """For each id, where the rows that start with it begin.
+
+        It is built once searching has cost as much as that would.
+        """
         if self._offsets is None:
             self._lookups += lookups
             if self._lookups * 32 > len(self):

@@ -1,4 +1,4 @@
-"""Sorting and searching keys with whichever library is faster on this processor."""
+"""Sorts and searches arrays of keys with NumPy or with Polars, whichever is faster on this processor."""
 
 import time
 from collections.abc import Callable
@@ -16,7 +16,7 @@ _FEW = 2048
 
 
 def in_order(values: Values) -> Values:
-    """It may sort `values` in place. What comes back may be read-only."""
+    """The values, sorted. It may sort them in place, and the result may be read-only."""
     return (_by_numpy if len(values) < _FEW or values.dtype.kind == "S" else _faster())(values)
 
 
@@ -27,7 +27,7 @@ def order_of(values: Values) -> Positions:
 
 
 def places(values: Values, among: Values, side: Literal["left", "right"] = "left") -> Positions:
-    """`searchsorted`. Polars goes on from the last place where the values ascend, and NumPy starts afresh."""
+    """Like `searchsorted`. For many ascending values Polars is faster, because it goes on from the last position."""
     if len(values) < 16 * _FEW or values.dtype.kind == "S":
         return among.searchsorted(values, side)
     return pl.Series(among).search_sorted(pl.Series(values), side).to_numpy().astype(np.intp)

@@ -1,4 +1,4 @@
-"""The result of `classify`, and the questions that it answers."""
+"""The result of `classify`, with methods that look up superclasses, subclasses, equivalent classes and types."""
 
 from collections.abc import Sequence
 from typing import Any

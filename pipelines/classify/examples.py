@@ -1,4 +1,4 @@
-"""Example axioms as a user can read them: each blank node is spelled out in Turtle, to a small depth."""
+"""Prints example axioms for the report as Turtle, with each blank node expanded to a small depth."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence

@@ -1,4 +1,4 @@
-"""The files that an ontology imports, found through catalogs beside the inputs. Nothing is downloaded."""
+"""Finds the files that an ontology imports, through the XML catalogs beside the inputs. Nothing is downloaded."""
 
 import os
 from collections.abc import Sequence

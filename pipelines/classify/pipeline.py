@@ -1,4 +1,4 @@
-"""The `classify` job: the class hierarchy of an OWL 2 EL ontology, by the rules of rules/sets/el.dlog."""
+"""The `classify` pipeline: read an ontology with its imports, run the EL rules, and write the class hierarchy."""
 
 from collections.abc import Sequence
 from dataclasses import replace

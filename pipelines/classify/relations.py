@@ -1,4 +1,4 @@
-"""The relations that the EL rules leave behind, read by name on any strategy."""
+"""Queries the relations that the EL rules derive, by name and on any strategy."""
 
 import re
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,4 @@
-"""What a classification tells its user beside the hierarchy: contradictions, and what it may have missed."""
+"""Reports what a classification found beside the hierarchy: contradictions, missing imports and unsupported axioms."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -13,7 +13,7 @@ _SHOWN = 10
 
 
 def report_on(run: Run, el: ElRelations, imports: Imports, triples: int) -> dict[str, Any]:
-    """The report's own part. Each finding is a warning too."""
+    """The report's keys that are special to `classify`. Each finding is also logged as a warning."""
     missing = [iri for iri in el.iris(el["missingImport"]) if not imports.is_read(iri, run.data.notes.files)]
     unsupported = _unsupported(el)
     clashes = el.iris(el["clash"], LISTED)

@@ -1,8 +1,8 @@
-"""Where a run's terms and tables live: in this process or on Spark.
+"""The interface to a back end's terms: reading, encoding, decoding and writing.
 
-A table holds ids and a frame holds terms, as canonical N-Triples text. In process a table is a tuple of
-`uint32` arrays and a frame is a Polars DataFrame. On Spark both are DataFrames, and a table's columns are
-`c0`, `c1`, ... of type long.
+A table holds ids, and a frame holds terms as canonical N-Triples text. In process a table is a tuple of `uint32`
+arrays, and a frame is a Polars DataFrame. On Spark both are DataFrames, and a table's columns are `c0`, `c1`, ... of
+type long.
 """
 
 from __future__ import annotations
@@ -55,7 +55,7 @@ class Data(Protocol[Table]):
         """A one-column table of the terms, known or `within` some tables, in which a regular expression matches."""
 
     def digest(self, table: Table) -> int:
-        """The XOR of each row's XXH64, with a space between its terms. It is unsigned."""
+        """A checksum of a table that does not depend on its order: the XOR of the unsigned XXH64 of each row's text."""
 
     def to_polars(self, table: Table, names: Sequence[str], limit: int | None = None) -> pl.DataFrame:
         """A table's terms in this process; with `limit`, only the rows that sort first by their text."""
@@ -89,7 +89,7 @@ def is_spark_frame(source: Any) -> bool:
 
 
 def write_graph_store(data: Data[Table], triples: Table, path: str, options: WriteOptions) -> None:
-    """A store that has distinct triples and nothing else."""
+    """Write a store that has triples and their terms, and no rules."""
     from sorites.dictionary.store.manifest import Manifest
     from sorites.dictionary.store.transaction import Part
 

@@ -1,4 +1,7 @@
-"""What a strategy must offer. Strata, negation, values and equality are built on this once, for all of them."""
+"""The interface to a strategy: sets of rows, and a fixpoint of clauses over them.
+
+Strata, negation, computed values and equality are built on this interface, so a strategy needs no code for them.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import reduce
@@ -17,7 +20,7 @@ class RowSet(Protocol):
         """The union with a set that has no row in common with this one."""
 
     def beside(self, other: Self) -> Self:
-        """The same union with both parts left as they are, so that taking one away again costs nothing."""
+        """The same union, but the two parts are not merged. Subtracting one of them later then costs nothing."""
 
     def minus(self, other: Self) -> Self: ...
 
@@ -37,7 +40,10 @@ def beside(parts: Sequence[Rows]) -> Rows:
 
 
 class Engine(Protocol[Rows]):
-    """A mapping is a set of pairs, from and to. `details` go into the report."""
+    """`saturate` is the strategy. The other methods are set operations, the last six of them for equality.
+
+    A mapping is a set of pairs: a term, and the term that replaces it. `details` go into the report.
+    """
 
     empty: Rows
     details: dict[str, Any]
@@ -50,7 +56,7 @@ class Engine(Protocol[Rows]):
         blockers: Mapping[str, Rows],
         monitor: Monitor,
     ) -> dict[str, Rows]:
-        """The fixpoint, as `kernel.fixpoint.saturate` defines it. The only method in which Spark strategies differ."""
+        """The fixpoint, as `kernel.evaluation.fixpoint.saturate` defines it. Only here do Spark strategies differ."""
 
     def rows(self, table: Any) -> Rows:
         """The distinct rows of a table of `Data`."""
@@ -66,7 +72,7 @@ class Engine(Protocol[Rows]):
         """A table of the triples that have one of these predicates."""
 
     def tally(self, rows: Rows, predicates: Sequence[int], rdf_type: int, classes: Sequence[int]) -> Tally:
-        """For each of the predicates that is in use, and each of the classes that has members, its triples."""
+        """Count the triples of each of the `predicates`, and those that give an instance to each of the `classes`."""
 
     def query(self, clause: Clause, facts: Mapping[str, Rows]) -> Rows:
         """One application of a clause."""
@@ -86,7 +92,7 @@ class Engine(Protocol[Rows]):
     def look_up(self, mapping: Rows, ids: Sequence[int]) -> dict[int, int]: ...
 
     def substitute(self, rows: Rows, arity: int, mapping: Rows) -> Rows:
-        """See `kernel.groups.substitute`."""
+        """See `kernel.evaluation.groups.substitute`."""
 
     def substituted_size(self, rows: Rows, arity: int, mapping: Rows) -> int:
         """How many rows `substitute` would make before it removes duplicates."""

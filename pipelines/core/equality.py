@@ -1,4 +1,4 @@
-"""Equality by representatives: one member of each group of equal terms stands for the group in every fact."""
+"""Handles owl:sameAs by rewriting: one representative of each group of equal terms stands for it in every fact."""
 
 from collections.abc import Mapping, Sequence
 from typing import Generic
@@ -12,9 +12,10 @@ _DIFFERENT = Call("!", (Call("sameTerm", (_A, _B)),))
 
 
 class Groups(Generic[Rows]):
-    """`mapping` takes each term that is equal to another to its representative.
+    """The groups of equal terms. `mapping` takes each member of a group to its representative.
 
-    Where it can be, that is one of the `named` terms of the rules, whose text a computation may depend on.
+    If a group has one of the `named` constants of the rules, that is its representative, because a computation may
+    depend on its text.
     """
 
     def __init__(
@@ -36,7 +37,7 @@ class Groups(Generic[Rows]):
         return [clause.map_constants(self._current) for clause in clauses] if self._constants else clauses
 
     def keyed_equations(self, facts: Mapping[str, Rows]) -> Rows:
-        """Equations that join the terms with one key in a star, unless there have been no new keys."""
+        """Equations between the terms that share a key, each to one of them. It gives none if there are no new keys."""
         engine = self.engine
         keyed = {name: facts[name] for name in self.equality.keyed if len(facts.get(name, engine.empty))}
         equations = engine.empty
@@ -55,7 +56,7 @@ class Groups(Generic[Rows]):
         return self.engine.components(edges) if len(edges) else edges
 
     def merge(self, merged: Rows, facts: Mapping[str, Rows]) -> tuple[dict[str, Rows], dict[str, Rows]]:
-        """Rewrite the facts, and divide them into those that the clauses have seen and those that they have not."""
+        """Replace terms by their representatives in all facts. It gives the old facts and the delta that result."""
         engine = self.engine
         roots = engine.look_up(merged, self.named)
         if preferred := {root: term for term, root in roots.items() if root not in roots}:
@@ -78,7 +79,7 @@ class Groups(Generic[Rows]):
         return self._reshaped(self.mapping, (_B, _A))
 
     def mapping_triples(self, firsts: Rows) -> Rows:
-        """Each term that `firsts` maps to another, said to be equal to it."""
+        """The triples `member owl:sameAs first`, for each member that `firsts` maps to another term."""
         return self._reshaped(self.engine.select(firsts, (_A, _B), _DIFFERENT), (_A, self.equality.predicate, _B))
 
     def reflexive_triples(self, firsts: Rows) -> Rows:

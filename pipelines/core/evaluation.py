@@ -1,4 +1,4 @@
-"""The well-founded model of a plan, stratum by stratum, on any strategy."""
+"""Computes the well-founded model of a plan, stratum by stratum, on any strategy."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -16,7 +16,7 @@ from sorites.rules.program import TRIPLE, Clause
 
 @dataclass
 class Model(Generic[Rows]):
-    """A fact that is neither true nor undefined is false. With `groups`, facts may hold only representatives."""
+    """The true and the undefined facts. All others are false. With `groups`, facts may mention only representatives."""
 
     true: dict[str, Rows]
     undefined: dict[str, Rows]
@@ -46,7 +46,7 @@ Checkpoint = Callable[[EvaluationState[Rows], Any, bool], None]
 
 
 class Evaluation(Generic[Rows]):
-    """The `plan` has ids for constants."""
+    """The evaluation of one plan, whose constants must have been replaced by ids."""
 
     def __init__(self, plan: Plan, engine: Engine[Rows], data: Data[Any], monitor: Monitor) -> None:
         self.plan = plan
@@ -108,7 +108,7 @@ class Evaluation(Generic[Rows]):
     def _close(
         self, clauses: Sequence[Clause], facts: Mapping[str, Rows], blockers: Mapping[str, Rows]
     ) -> dict[str, Rows]:
-        """Saturate, do what joins cannot (compute values, merge equal terms), and go on while that adds anything."""
+        """Run the strategy to a fixpoint, then compute values and merge equal terms, and repeat while that adds facts."""
         state = self._state
         old, delta = state.old or {}, dict(facts) if state.delta is None else state.delta
         state.old = state.delta = None

@@ -1,4 +1,4 @@
-"""Whether the next step fits. Linux ends a process that outgrows its memory without a word, so we look ahead."""
+"""Checks that the next step fits in memory, because Linux kills a process that outgrows it without a message."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""A run's phases and rounds: their times and counts for the report, and the limits on them."""
+"""Records the phases, rounds and warnings of a run for its report, and enforces the limits on it."""
 
 import logging
 import time
@@ -18,7 +18,10 @@ _SPARE_BYTES_PER_ROW = 24
 
 
 class Monitor:
-    """`stopped_by` names the limit that ended the rounds early. That is an error unless `partial_is_sound`."""
+    """It is the kernel's `Watcher` too. `stopped_by` names a limit that ended the rounds early.
+
+    That is an error unless `partial_is_sound`, which holds when the rules have no negation.
+    """
 
     def __init__(self, options: Options) -> None:
         self.options = options
@@ -30,7 +33,7 @@ class Monitor:
         self.partial_is_sound = False
         self.stopped_by: str | None = None
         self.label: Callable[[str], None] = lambda _: None
-        # Strategies on Spark call this after a round with the facts that are old, delta and, if any, unfinished.
+        # Strategies on Spark call this after a round with the old facts, the delta, and any unfinished work.
         self.checkpoint: Callable[[Mapping[str, Any], Mapping[str, Any], Any], None] = lambda *_: None
         self._latest: Counter[str] = Counter()
         self._started = self._round_started = time.perf_counter()
@@ -72,7 +75,10 @@ class Monitor:
         return not by_clause or self.may_go_on()
 
     def suspect(self, rules: Iterable[str]) -> None:
-        """For strategies that know which rules ran in a round, but not what each one added."""
+        """Note which rules ran in a round, so that an error can name them.
+
+        It is for strategies that do not count by rule.
+        """
         self._latest = Counter(rules)
 
     def record_round(self, new: int, sizes: Mapping[str, int], **figures: Any) -> None:
@@ -84,7 +90,7 @@ class Monitor:
         self.check_size(sum(size for name, size in sizes.items() if not is_internal(name)))
 
     def may_go_on(self) -> bool:
-        """Asked only when there is more to do."""
+        """Whether the limits allow another round. Call it only when there is more to do."""
         max_rounds, time_limit = self.options.max_rounds, self.options.time_limit
         if max_rounds is not None and len(self.rounds) >= max_rounds:
             self.stopped_by = f"--max-rounds {max_rounds}"

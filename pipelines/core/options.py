@@ -1,4 +1,4 @@
-"""The options that every job takes, under the names that they have in Python."""
+"""The options that all pipelines take, under their Python names, with the checks on their values."""
 
 from __future__ import annotations
 

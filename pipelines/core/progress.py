@@ -1,4 +1,4 @@
-"""What the user sees while a run goes on: one line that changes on a terminal, plain lines anywhere else."""
+"""Shows a run's progress: one line that changes on a terminal, and plain lines anywhere else."""
 
 from __future__ import annotations
 

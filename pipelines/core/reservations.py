@@ -1,4 +1,7 @@
-"""What writing to a store's folder means in process and on Spark alike. The store's code is imported when needed."""
+"""Reserves and opens the stores that a run writes, in the same way in process and on Spark.
+
+The store's code is imported only when it is needed, so that other runs start fast.
+"""
 
 from __future__ import annotations
 
@@ -49,7 +52,7 @@ class Reservations:
 
 
 def check_local_output(path: str, overwrite: bool, as_store: bool) -> None:
-    """A store is written into the folder of an earlier one. Anything else takes the folder's place."""
+    """Refuse a local output that may not be replaced. A store may go into the folder of an earlier store."""
     if not os.path.isdir(path):
         check_replaceable(path, overwrite, lambda _: False)
         return
@@ -62,7 +65,10 @@ def check_local_output(path: str, overwrite: bool, as_store: bool) -> None:
 
 
 def holds_no_result(folder: Folder, as_store: bool) -> bool:
-    """Whether the folder has only what an unfinished first write leaves. It refuses to replace one that goes on."""
+    """Whether a folder has only the leftovers of a first write that was killed.
+
+    It raises if that write is still going on.
+    """
     from sorites.dictionary.store.lease import refuse_live_leases
     from sorites.dictionary.store.manifest import find_manifest, is_unfinished
 

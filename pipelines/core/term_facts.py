@@ -1,4 +1,4 @@
-"""Relations about the terms themselves, which built-in rule files read and rules cannot derive.
+"""Computes the relations about the terms themselves, which built-in rule files read and rules cannot derive.
 
 term_string(t)                  t is a literal with no datatype and no language tag
 term_tagged(t)                  t is a literal with a language tag

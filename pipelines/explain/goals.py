@@ -1,4 +1,6 @@
-"""What a user asks a proof for, as a fact of the program."""
+"""Parses the triple or fact that a user wants a proof of, and adds the rules that a classification needs to conclude
+it.
+"""
 
 import re
 from collections.abc import Mapping, Sequence

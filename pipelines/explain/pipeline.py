@@ -1,4 +1,4 @@
-"""Why a fact follows, or why the data is inconsistent. It evaluates the rules anew, so other runs pay nothing."""
+"""Finds and prints a proof. It evaluates the rules again for that, so runs that need no proof pay nothing."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

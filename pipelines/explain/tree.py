@@ -1,4 +1,4 @@
-"""A proof as text: each fact above the facts and tests that it follows from."""
+"""Prints a proof as a tree, with each fact above the facts and tests that it follows from."""
 
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence

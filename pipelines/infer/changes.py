@@ -1,4 +1,4 @@
-"""The triples that an update adds and deletes, and what their blank nodes mean."""
+"""Reads the triples that an update adds and deletes, and decides which stored nodes their blank nodes mean."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -30,7 +30,7 @@ class Changes:
 def read_changes(
     run: Run, stored: Any, add: Sequence[Any], delete: Sequence[Any], constants: Collection[str]
 ) -> Changes:
-    """Deleting comes first, so a triple that is in both stays."""
+    """Compare the changes with the `stored` input. Deleting comes first, so a triple that is in both stays."""
     engine, reading = run.engine, run.options.reading
     added = deleted = absent = engine.empty
     if add:
@@ -50,13 +50,19 @@ def read_changes(
 
 
 def _relabelled(run: Run, blank: Any, among: Any) -> Any:
-    """New nodes, whose labels follow from all that came with them. So a rerun of one update adds them only once."""
+    """Give blank nodes new labels, from a checksum of the triples `among` which they came.
+
+    A rerun then adds nothing.
+    """
     scope = f"u{run.data.digest(run.engine.table(among, 3)):016x}_"
     return run.engine.rows(run.data.map_terms(run.engine.table(blank, 3), partial(scoped, scope=scope), 3))
 
 
 def _with_stored_labels(run: Run, deleted: Any, stored: Any, files: Sequence[str]) -> Any:
-    """A file that an update once added means the nodes that it added. In any other, a label is the store's own."""
+    """Match blank nodes to stored ones.
+
+    A file that an update added means its own nodes, and any other the store's labels.
+    """
     if not len(blank := run.engine.select(deleted, _TERMS, _HAS_BLANK_NODE)):
         return deleted
     as_added = _relabelled(run, blank, deleted)

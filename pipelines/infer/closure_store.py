@@ -1,4 +1,4 @@
-"""A closure as a store that `update` can go on from: its tables, rules and report. docs/store.md specifies it."""
+"""Saves a closure as a store, with the rules and the state that `update` needs, and opens such a store."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -23,9 +23,10 @@ _MOST_GENERATIONS = 30
 
 @dataclass(frozen=True)
 class Closure:
-    """The rows of each table and their arity. A reader of the store sees the tables of `output`.
+    """The tables to save, each with its arity. A reader of the store sees those that `output` names.
 
-    `state` says what the table of triples under STATE holds: "rest" of the model, its "whole", or None for no state.
+    `state` says which triples the state has: the "rest" of the model beyond the output, or the "whole" model. None
+    means that there is no state, and an update must compute the closure again.
     """
 
     tables: Mapping[str, tuple[Any, int]]
@@ -74,7 +75,10 @@ def save(
     report: Mapping[str, Any],
     earlier: StoredClosure | None = None,
 ) -> None:
-    """A table that has only grown since `earlier` keeps its files, and gets new ones for the new rows."""
+    """Write and commit the store.
+
+    A table that has only grown since `earlier` keeps its files, and gains one or more.
+    """
     earlier = None if earlier and earlier.is_crowded else earlier
     files: Tables = {name: [] for name in closure.tables}
     parts: dict[str, Part[Any]] = {}

@@ -1,4 +1,8 @@
-"""From a model to what is written: equal terms spelled out or named once, and nothing malformed or tautologous."""
+"""Turns a model into the triples that the user gets.
+
+Groups of equal terms are expanded, or named by one member. Tautologies are left out, and so are conclusions that are
+not RDF, such as one with a literal as its subject.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,7 +18,7 @@ _COLUMNS = (Variable("s"), Variable("p"), Variable("o"))
 
 
 class Conclusions:
-    """`omitted` has patterns of triples that are written only if the input has them."""
+    """The conclusions of one model. A triple of the input is always kept, even if it is a tautology."""
 
     def __init__(self, engine: Engine[Any], data: Data[Any], monitor: Monitor, model: Model[Any], task: Task) -> None:
         self.engine, self.data, self.monitor, self.model = engine, data, monitor, model
@@ -33,7 +37,7 @@ class Conclusions:
                 self._mapping = groups.members()
 
     def spelled_out(self, rows: Any, arity: int) -> Any:
-        """Rows of the model in the terms that the user is to see."""
+        """Rows of the model with each representative replaced, as `--same-as` says."""
         engine = self.engine
         if not len(self._mapping) or not len(rows):
             return rows
@@ -58,7 +62,7 @@ class Conclusions:
         return stated, self.writable(closure.minus(stated).plus(mapping))
 
     def unwritten(self) -> Any:
-        """The model's triples beyond those of `triples`, or None where they are in other terms than the model's."""
+        """The derived triples that are not written, which an update needs. It is None if terms have been merged."""
         return None if self._derived is None else self.engine.select(self._derived, _COLUMNS, _not(self._test()))
 
     def writable(self, triples: Any) -> Any:

@@ -1,4 +1,4 @@
-"""The matches of constraints, as the rule names and the triples that clash."""
+"""Lists the matches of constraints for the report and the warning, each with its rule and the triples that clash."""
 
 from collections.abc import Sequence
 from typing import Any

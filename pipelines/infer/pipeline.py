@@ -1,4 +1,4 @@
-"""The `infer` job: the closure of some inputs under some rules."""
+"""The `infer` pipeline: read the inputs, apply the rules until nothing new follows, and write the closure."""
 
 import os
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,8 @@
-"""The `update` job: a stored closure, made equal to a new run on its changed input."""
+"""The `update` pipeline: changes the input of a stored closure, and makes the closure what a new run would give.
+
+Additions are the delta of a semi-naive evaluation that goes on from the stored state. Deletions, and rules with
+negation, compute the closure again.
+"""
 
 import os
 from collections.abc import Sequence
@@ -88,7 +92,7 @@ class _Update:
         self._known_already: Any = None
 
     def read(self, add: Sequence[Any], delete: Sequence[Any]) -> dict[str, Any]:
-        """The changed input."""
+        """Read the store and the changes, decide whether the update can be incremental, and give the changed input."""
         run, stored, plan = self.run, self.stored, self.run.plan
         same = {"store's files": stored.manifest.tables, "changes": (add, delete)}
         if (given := run.recall([*add, *delete], same)) is not None:
@@ -111,6 +115,7 @@ class _Update:
         return given
 
     def extended(self) -> Model[Any]:
+        """The model, evaluated from the stored state with the added triples as the delta."""
         run, engine = self.run, self.run.engine
         plan = with_ids(run.plan, run.data)
         evaluation = Evaluation(plan, engine, run.data, run.monitor)
@@ -143,7 +148,7 @@ class _Update:
         return stated.beside(self._added)
 
     def _obstacle(self) -> str | None:
-        """Why even additions cannot go on from the stored closure."""
+        """The reason why even additions cannot go on from the stored closure, if there is one."""
         if any(clause.negated for clause in self.run.plan.clauses):
             return "the rules have negation"
         if self.stored.state is None:

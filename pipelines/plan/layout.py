@@ -1,4 +1,4 @@
-"""Paragraphs and lists of rules and patterns, in lines that fit a terminal."""
+"""Lays out paragraphs and lists of rules and patterns in lines that fit a terminal."""
 
 import re
 import textwrap

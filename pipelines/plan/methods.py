@@ -1,4 +1,4 @@
-"""How each clause of a plan runs on a strategy, in a phrase, from the analyses that the strategy itself follows."""
+"""Names the method by which each clause runs on a strategy, using the same analyses that the strategy follows."""
 
 from collections.abc import Iterator, Sequence
 
@@ -13,7 +13,7 @@ Method = tuple[str, str]
 
 
 def on_every_strategy(program: Program, plan: Plan) -> Iterator[Method]:
-    """What the planner takes out of the strategies' hands."""
+    """The rules that the planner treats specially, whatever the strategy."""
     if plan.equality and (found := equality_axioms(program.rules)):
         merged = "equal IRIs and blank nodes are merged, so these are joined only for literals"
         joined = "equal terms are not merged, because other rules could tell them apart, so these are joined"

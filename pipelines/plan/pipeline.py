@@ -1,4 +1,4 @@
-"""The `plan` job: how a program will run, from its rules alone."""
+"""Describes a program section by section: its strata, its method on each strategy, and its replication schemes."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator

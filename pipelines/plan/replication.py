@@ -1,4 +1,4 @@
-"""Weaver's analysis of a program, in words."""
+"""Describes the results of Weaver's analysis: whether the rules can run with no exchange, and which part can."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator

@@ -1,4 +1,4 @@
-"""A restricted rule set as a rule file, which `--rules FILE` reads like any other."""
+"""Writes a restricted rule set as a rule file, for `sorites plan --emit`."""
 
 import re
 from collections.abc import Iterator, Mapping

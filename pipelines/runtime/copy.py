@@ -1,4 +1,4 @@
-"""The `compress` and `decompress` jobs, which read triples and write them in another form."""
+"""The pipeline of `compress` and `decompress`, which read triples and write them in another form, with no rules."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""The relations of a user's rules, in from files and frames and out again, wherever the run's data lives."""
+"""Loads and exports the relations of users' rules, by calling the code of the run's back end."""
 
 import os
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""A report as one HTML page that needs no other file and runs no script."""
+"""Renders a report as one HTML page that needs no other file and runs no script."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The triples that a job gives back, and the ways to take them."""
+"""The result of a pipeline: a set of triples, which can be written or turned into a DataFrame or a graph."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A run's side of `--resume`. Only a command on Spark has a journal; for any other run, nothing here does anything."""
+"""Carries out `--resume` for a run. Only a command on Spark keeps a journal, so for other runs this does nothing."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _MAY_CHANGE: dict[str, Any] = dict.fromkeys(
 
 
 class Resumption:
-    """A run is known by its `output`. `others` are files that it reads beside its sources."""
+    """A killed run is found by its `output`. `others` are the files that it reads beside its sources."""
 
     def __init__(self, monitor: Monitor, output: str | None, others: Sequence[str], wanted: bool) -> None:
         self._monitor, self._output, self._others, self._wanted = monitor, output, others, wanted
@@ -54,7 +54,7 @@ class Resumption:
         return given
 
     def remember(self, given: Mapping[str, Any], extra: Mapping[str, Any] | None = None) -> None:
-        """Reading is done. `extra` comes back as `recalled`."""
+        """Record that reading is done. A later run gets `extra` back as `recalled`."""
         if self.journal:
             self.journal.extra = dict(extra or {})
             self.journal.note_read(given)

@@ -1,4 +1,7 @@
-"""The value of a FILTER or BIND expression, given the text of the terms in it. None is SPARQL's type error."""
+"""Compiles a FILTER or BIND expression to a Python function over the text of terms.
+
+A result of None stands for SPARQL's type error, which makes a filter fail and leaves a BIND without a value.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from operator import itemgetter

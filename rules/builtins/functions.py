@@ -1,6 +1,7 @@
-"""The functions of FILTER and BIND, from terms to a term. None is SPARQL's type error.
+"""The table of FILTER and BIND functions. Each takes terms and gives a term, or None for SPARQL's type error.
 
-Those whose names start with an underscore are for the built-in rule files alone.
+A rule file calls a function by name only if `syntax/parser.py` lets it. Those whose names start with an underscore are
+for the built-in rule files alone.
 """
 
 import hashlib
@@ -78,13 +79,13 @@ def _outside(term: str, datatype: str) -> bool:
 
 
 def _differ(left: str, right: str) -> bool:
-    """Whether two terms are known to have different values. Only in one order, so that a clash counts once."""
+    """Whether two terms are known to have different values. It holds in one order only, so a clash counts once."""
     known = left < right and is_known(value_of(left)) and is_known(value_of(right))
     return known and value_key(left) != value_key(right)
 
 
 def _undecided(left: str, right: str) -> bool:
-    """Whether an unknown datatype leaves it open if two terms have the same value."""
+    """Whether a datatype that we do not know makes it impossible to say if two terms have the same value."""
     spaces = value_of(left).space, value_of(right).space
     return UNKNOWN in spaces and ILL_TYPED not in spaces
 

@@ -1,4 +1,4 @@
-"""XML Schema's dates and times, in the proleptic Gregorian calendar with a year 0."""
+"""Parses XML Schema's date and time types, in the proleptic Gregorian calendar with a year 0."""
 
 import re
 from datetime import date
@@ -30,7 +30,7 @@ _DAYS_IN_400_YEARS = 146_097
 
 
 class DateTimeValue(NamedTuple):
-    """`instant` orders dates and times, taking UTC where there is no zone. `text` is canonical, and keeps the zone."""
+    """`instant` is for comparing, and takes UTC where there is no zone. `text` is the canonical form, with the zone."""
 
     instant: tuple[int, str]
     zoned: bool

@@ -1,4 +1,4 @@
-"""XML Schema's numbers: from lexical forms to exact values, and back to canonical forms."""
+"""Parses XML Schema's numeric types to exact values, and writes those values in canonical form."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""The datatypes whose values are text, bytes or XML."""
+"""Parses the datatypes whose values are text, binary data or XML."""
 
 import binascii
 import re

@@ -1,4 +1,7 @@
-"""What a literal denotes. Terms and datatypes come and go as canonical N-Triples text."""
+"""The table of known datatypes, and the mapping from a literal to its value.
+
+Terms and datatypes are passed and returned as canonical N-Triples text.
+"""
 
 import re
 from collections.abc import Callable
@@ -21,7 +24,10 @@ RDFS_LITERAL = "<http://www.w3.org/2000/01/rdf-schema#Literal>"
 
 
 class Value(NamedTuple):
-    """`space` names a primitive datatype, or is one of the two below. No value is in two spaces."""
+    """A literal's value. `space` names its primitive datatype, or is ILL_TYPED or UNKNOWN.
+
+    No value is in two spaces.
+    """
 
     space: str
     content: Any

@@ -1,4 +1,4 @@
-"""A rule partitioned into cases, by the patterns that its conclusions match."""
+"""Splits a rule into cases by the patterns that its conclusions match, so that a restriction can keep only some."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -10,7 +10,7 @@ Equations = dict[Variable, Term]
 
 
 def most_general(atoms: Iterable[Atom]) -> tuple[Atom, ...]:
-    """As few of the atoms' patterns as match the same facts."""
+    """The patterns of the atoms, without those that another one covers."""
     patterns = dict.fromkeys(atom.pattern for atom in atoms)
     return tuple(p for p in patterns if not any(other.covers(p) and other != p for other in patterns))
 

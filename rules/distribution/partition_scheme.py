@@ -1,7 +1,8 @@
-"""Which patterns every partition gets a copy of, and by which column the other relations are partitioned.
+"""Chooses which patterns are replicated to every partition, and the column by which each other relation is partitioned.
 
-Any choice gives the right closure. A good one keeps a recursion inside a partition: it divides what grows, by a
-column that the rules hand on unchanged, and copies what has to meet those rows without having that column.
+Any choice gives the right closure. A good one keeps a recursion inside a partition. It partitions the relation that
+grows by a column that the rules pass on unchanged, and replicates the relations that are joined with it on other
+columns.
 """
 
 from collections import defaultdict
@@ -35,7 +36,7 @@ def live(clauses: Sequence[Clause], present: Collection[Atom]) -> list[Clause]:
 
 
 class PartitionScheme:
-    """`homes` has the column by which each partitioned relation lies."""
+    """The choice for one stratum. `homes` has the column by which each partitioned relation is hashed."""
 
     def __init__(self, clauses: Sequence[Clause], statistics: Statistics) -> None:
         self.statistics = statistics
@@ -75,7 +76,7 @@ class PartitionScheme:
         return [p for p in self._patterns if p not in self._partitioned and p not in self.replicated]
 
     def _promise(self, pattern: Atom) -> tuple[bool, int]:
-        """A recursion that keeps one variable and takes another from elsewhere may square its input."""
+        """How much a pattern gains from being partitioned: most if a recursion may square it, and then by its size."""
         multiplies = any(
             set() < set(atom.variables) & set(clause.head.variables) < set(clause.head.variables)
             for clause in self._writers[pattern]
@@ -92,6 +93,7 @@ class PartitionScheme:
         return bool(writers) and all(any(key in c.head.variables for key in self._keys(c)) for c in writers)
 
     def _replicate_partners(self) -> None:
+        """Replicate each atom that is joined with a partitioned one and does not have its key."""
         for clause in self._clauses:
             keys = self._keys(clause)
             for atom in (*clause.body, *clause.negated) if keys else ():
@@ -101,7 +103,7 @@ class PartitionScheme:
                     self.replicated[atom.pattern] = None
 
     def _replicate_sources(self) -> None:
-        """If every partition can derive a replicated pattern for itself, that saves the rounds of sending it."""
+        """Replicate what a replicated pattern follows from. Then each partition derives it, and no round sends it."""
         waiting = list(self.replicated)
         while waiting:
             pattern = waiting.pop()
@@ -116,13 +118,13 @@ class PartitionScheme:
             self.replicated[pattern] = None
             return
         if pattern.relation not in self.homes:
-            # Predicates are too few to divide by.
+            # Predicates are too few to partition by.
             columns = (0, 2) if pattern.relation == TRIPLE else range(len(pattern.terms))
             self.homes[pattern.relation] = max(columns, key=lambda column: self._merit(pattern, column))
         self._partitioned.add(pattern)
 
     def _merit(self, pattern: Atom, column: int) -> int:
-        """How many joins and conclusions would stay inside a partition, if the relation lay by this column."""
+        """How many joins and conclusions would stay inside a partition, if the relation were hashed by this column."""
         merit = 0
         for clause in self._clauses:
             for atom in clause.atoms:

@@ -1,4 +1,8 @@
-"""Clauses cut into steps whose partitioned atoms all have one variable, so that its owner sees every match."""
+"""Cuts each clause into steps that can run inside one partition, and says which facts must be sent there.
+
+In a step, all partitioned atoms share one variable, the key. The partition that owns a value of the key then sees every
+match for it.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -26,9 +30,10 @@ class Group(NamedTuple):
 
 
 class Route(NamedTuple):
-    """A match goes to the group's owner of its term in `column`.
+    """A rule for sending facts: each match of `pattern` goes to the partition of `group` that owns its `column`.
 
-    A heavy key has several owners. A `partner` must reach them all, and any other row only one.
+    A heavy key, which has too many rows for one partition, has several owners. The rows of a `partner` go to all of
+    them, and any other row to one.
     """
 
     pattern: Atom
@@ -38,7 +43,7 @@ class Route(NamedTuple):
 
 
 class Placement:
-    """See `rules.routing.Routing` for what it collects."""
+    """Collects the steps and routes of a stratum's clauses. `routing.Routing` describes its lists."""
 
     def __init__(self, scheme: PartitionScheme, homes: Mapping[str, int | None], *, by_rule: bool) -> None:
         self.scheme = scheme
@@ -57,7 +62,7 @@ class Placement:
         return atom.pattern in replicated or any(p.covers(atom) for p in (*replicated, *self.always_replicated))
 
     def add(self, clause: Clause, group: Group) -> str:
-        """Says how the clause will run."""
+        """Place a clause among the partitions of `group`, and give a phrase for `sorites plan` that says how."""
         partitioned, blocking = self._partitioned(clause.body), self._partitioned(clause.negated)
         if not partitioned and not blocking:
             return self._on_replicas(clause, group)

@@ -1,8 +1,9 @@
 """Weaver's test of a replication scheme, from chapter 4 of his thesis on data-parallel inference.
 
 A scheme replicates the facts that match some patterns to every partition, and leaves each other fact in any one. If it
-passes the test, the partitions' closures add up to the whole closure with no exchange. The conditions are sufficient
-and not necessary. Each is a clause of two literals, so whether a scheme can meet them is a question of 2-SAT.
+passes the test, the closures of the partitions add up to the whole closure, with no exchange between them. The
+conditions are sufficient and not necessary. Each is a clause of two literals, so finding a scheme that meets them is a
+2-SAT problem.
 """
 
 from collections.abc import Collection, Iterator, Sequence
@@ -83,7 +84,7 @@ class Schemes:
                 formula.require(-stays, -replicated, *([-whole] if case else []))
 
     def require_partitioned_input(self) -> None:
-        """If all the input that the rules read were replicated, every partition would do all the work."""
+        """Rule out the schemes that replicate all input, under which every partition would do all the work."""
         derived = {rule.head.relation for rule in self.rules if rule.head} - {TRIPLE}
         reads = [(kept, atom) for kept, rule in zip(self.kept, self.rules, strict=True) for atom in rule.body]
         chances = []

@@ -1,7 +1,7 @@
-"""The largest part of a rule set that has a useful replication scheme, after Weaver's reduction to 3-SAT.
+"""Finds the largest part of a rule set that can run with no exchange, after Weaver's reduction to 3-SAT.
 
-Weaver splits the rules first, by patterns that he picks. Here the solver picks the patterns, knowing that rules can
-be split: it keeps as many rules as it can, and then replicates as few patterns as it can.
+Weaver splits the rules first, by patterns that he picks. Here the solver picks the patterns, knowing that rules can be
+split. It keeps as many rules as it can, and then replicates as few patterns as it can.
 """
 
 from collections import defaultdict
@@ -35,7 +35,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Restriction:
-    """All that its rules conclude, the original rules conclude too."""
+    """The restricted rules, and the patterns to replicate. They conclude nothing that the original rules do not."""
 
     replicated: tuple[Atom, ...]
     outcomes: tuple[Outcome, ...]
@@ -50,7 +50,7 @@ class Restriction:
 
 
 def restrict(program: Program) -> Restriction | None:
-    """None if no part of the rules that a rule file can state, and whose results a user sees, has a useful scheme."""
+    """The restriction, or None if there is no useful one that a rule file could state and whose results a user sees."""
     rules, schemes = program.rules, Schemes(program.rules)
     schemes.require_partitioned_input()
     _tie_helpers(program, schemes)
@@ -82,7 +82,7 @@ def _is_private(rule: Rule) -> bool:
 
 
 def _tie_helpers(program: Program, schemes: Schemes) -> None:
-    """A built-in set's helper has no other source or use than its rules, so one is not worth keeping alone."""
+    """Keep the rules that write a built-in set's helper relation only together with rules that read it."""
     writers, readers = defaultdict(list), defaultdict(list)
     stated = {fact.relation for fact in program.facts}
     for rule, kept in zip(program.rules, schemes.kept, strict=True):
@@ -129,7 +129,7 @@ def _outcome(rule: Rule, kept: bool, replicated: Collection[Atom]) -> Outcome:
 
 
 def _without_stranded(outcomes: list[Outcome], program: Program) -> list[Outcome]:
-    """Less the rules whose private helpers nothing fills, or nothing reads any more."""
+    """Give up the rules that read a helper relation which nothing fills any more, or fill one which nothing reads."""
     rules = [outcome.rule for outcome in outcomes if outcome.parts]
     filled = {fact.relation for fact in program.facts} | {name for name in program.arities if not is_internal(name)}
     while more := {_written(rule) for rule in rules if all(atom.relation in filled for atom in rule.body)} - filled:

@@ -1,4 +1,4 @@
-"""A stratum rewritten for partitions: where each clause runs, and where each fact must go for that."""
+"""The routings of the `partitioned` strategy: for one stratum, where each clause runs and where each fact must go."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,11 +12,16 @@ ROUTINGS = ("replicate", "key", "rule", "speeddate")
 
 @dataclass(frozen=True)
 class Routing:
-    """Each fact has one home, which removes its duplicates: the owner of a column, or with None of the whole row.
+    """A stratum rewritten for partitions.
 
-    The `everywhere` clauses read and write replicas only. An `anywhere` clause reads one partitioned fact at a time, so
-    it runs where that fact was given or derived. A `meeting` clause also runs on the facts that `routes` bring.
-    Patterns in `replicated` go to every partition while they are small, and those in `always_replicated` always.
+    Each fact has one home partition, which removes its duplicates. `homes` has the column that is hashed to find it, or
+    None for the whole row. Patterns in `replicated` go to every partition while they are small, and those in
+    `always_replicated` whatever their size.
+
+    An `everywhere` clause reads and writes only replicated facts, so every partition runs it. An `anywhere` clause
+    reads one partitioned fact at a time, so it runs wherever that fact was given or derived. A `meeting` clause joins
+    partitioned facts, which `routes` bring to the owner of their key.
+
     `patterns` are those of the given clauses, and `keys` has their columns whose values decide where rows go.
     """
 
@@ -67,7 +72,10 @@ def route(clauses: Sequence[Clause], routing: str, statistics: Statistics | None
 
 
 def default_routing(clauses: Sequence[Clause], statistics: Statistics | None = None) -> str:
-    """`key` if facts must meet, or a conclusion can stay with its premise. If not, `replicate` has the evener loads."""
+    """`key` if partitioned facts are joined, or a conclusion can stay with its premise.
+
+    Else `replicate`, whose loads are more even.
+    """
     scheme = PartitionScheme(clauses, statistics or Statistics())
     for clause in clauses:
         keys = [key for atom in (*clause.body, *clause.negated) if (key := scheme.key_of(atom)) is not None]

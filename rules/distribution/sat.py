@@ -1,4 +1,4 @@
-"""A formula in conjunctive normal form over named variables, and its best solution."""
+"""A formula in conjunctive normal form over named variables, with satisfiability and MaxSAT on top of `solver.py`."""
 
 from collections.abc import Hashable, Iterable, Sequence
 
@@ -16,7 +16,7 @@ class Formula:
         return self._numbers.setdefault(name, len(self._numbers) + 1)
 
     def require(self, *literals: int) -> None:
-        """At least one of them holds."""
+        """Add a clause: at least one of the literals must hold."""
         self._solver.add(literals)
 
     def allows(self, literals: Iterable[int] = ()) -> bool:

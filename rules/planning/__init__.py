@@ -1,0 +1,5 @@
+"""Turns a `Program` into the one `Plan` that every strategy follows.
+
+Read `planner.py` first. It lowers rules to clauses (`lowering.py`) and orders those in strata (`strata.py`).
+`shapes.py` and `schema.py` find the clauses for which a strategy has a faster way than joining.
+"""

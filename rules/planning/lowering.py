@@ -1,7 +1,8 @@
-"""Rules to clauses, so that a strategy needs nothing but joins, anti-joins and tests on ids.
+"""Lowers rules to clauses, so that a strategy needs nothing but joins, anti-joins and tests on ids.
 
-Whatever needs the text of a term becomes a table of arguments and a table of results: one clause collects the
-arguments, the pipeline evaluates each distinct row once, and the rule joins the results.
+A FILTER or BIND that needs the text of a term becomes a `Computation` with two helper relations. One clause collects
+its arguments, the pipeline evaluates each distinct row of them once, and the rule then joins the results. A NOT EXISTS
+gets a helper relation too, and so does a constraint.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -45,7 +46,7 @@ class Computation:
         return Atom(f"{EVALUATED}#{self.arguments.relation}", self.arguments.terms)
 
     def evaluate(self, rows: Iterable[Sequence[str]]) -> Iterator[list[str]]:
-        """The rows that pass the filters, each with the bound values after it."""
+        """The rows of arguments that pass the filters, each followed by the values of the binds."""
         columns = {term: n for n, term in enumerate(self.results.terms) if isinstance(term, Variable)}
         binds = [evaluator(bind.expression, columns) for bind in self.binds]
         condition = evaluator(Call("&&", self.filters), columns) if self.filters else None
@@ -118,7 +119,7 @@ class Lowering:
 
 
 def connected(atoms: Sequence[Atom], variables: Iterable[Variable]) -> tuple[Atom, ...]:
-    """The atoms that a path of shared variables leads to from `variables`."""
+    """The atoms that are joined to `variables`, directly or through other atoms."""
     reached = set(variables)
     while True:
         found = tuple(atom for atom in atoms if reached.intersection(atom.variables))
@@ -150,7 +151,7 @@ def _identity_test(comparison: Call) -> Call:
 
 
 def _by_identity(expression: Expression) -> Expression:
-    """An IRI equals only itself."""
+    """Rewrite `=` and `!=` with an IRI to tests on ids, because an IRI equals only itself."""
     if not isinstance(expression, Call):
         return expression
     call = Call(expression.function, tuple(map(_by_identity, expression.arguments)))
@@ -159,7 +160,7 @@ def _by_identity(expression: Expression) -> Expression:
 
 
 def _literal_cases(filters: list[Expression]) -> list[list[Expression]]:
-    """`?x = ?y` needs values only where both are literals, so those rows get a clause of their own."""
+    """Split a rule with `?x = ?y` in two. Only where both are literals must values be compared, and not just ids."""
     comparisons = [
         test
         for test in filters

@@ -1,4 +1,4 @@
-"""One analysis of a program, which every strategy follows."""
+"""Makes the `Plan` of a program: its clauses in strata, its computed values, and its treatment of equality."""
 
 from __future__ import annotations
 
@@ -26,6 +26,8 @@ class Equality:
 
 @dataclass(frozen=True)
 class Plan:
+    """A program as strategies run it. `facts` are those that the rule files state."""
+
     strata: tuple[Stratum, ...]
     facts: tuple[Atom, ...]
     arities: Mapping[str, int]
@@ -43,7 +45,7 @@ class Plan:
         return sorted(map(str, terms.union(*(fact.terms for fact in self.facts))))
 
     def map_constants(self, new: Callable[[Constant], Constant]) -> Plan:
-        """The same plan with ids in its clauses. Computations work on text, so they keep it."""
+        """The same plan with ids in place of constants. Computations work on the text of terms, and so keep theirs."""
         strata = tuple(
             replace(stratum, clauses=tuple(clause.map_constants(new) for clause in stratum.clauses))
             for stratum in self.strata
@@ -54,6 +56,7 @@ class Plan:
 
 
 def make_plan(program: Program, *, merge_equal: bool = True) -> Plan:
+    """Without `merge_equal`, the equality rules run as they are written, which proofs need."""
     lowering = Lowering()
     rules, equality = _plan_equality(program.rules, lowering, merge_equal)
     for rule in rules:
@@ -101,7 +104,11 @@ def _tells_equals_apart(rule: Rule) -> bool:
 
 
 def join_order(body: Sequence[Atom], sizes: Sequence[int], first: int) -> list[int]:
-    """Positions in `body`, from `first`: tests, then small atoms, and a cross product only if it must be."""
+    """The order in which to join the atoms of `body`, starting at position `first`.
+
+    Atoms whose variables are all bound come first, then small ones. A cross product comes only when nothing else is
+    left.
+    """
     order, bound = [first], set(body[first].variables)
 
     def cost(position: int) -> tuple[bool, bool, int]:

@@ -1,7 +1,8 @@
-"""A stratum divided into the part that works on the schema alone and the part that works on instance data.
+"""Splits a stratum into clauses on the schema alone and clauses on instance data, for `cached-schema`.
 
-Nothing here knows a vocabulary. An atom that leaves its predicate or its class open matches instance data. Any
-other counts as schema while its matches are few.
+In rdfs9, `[?c, rdfs:subClassOf, ?d]` matches a few schema triples and `[?x, a, ?c]` matches much of the data. Nothing
+here knows that vocabulary. An atom with a variable as its predicate or class counts as instance data, and any other
+atom counts as schema for as long as it has few matches.
 """
 
 from collections.abc import Collection, Sequence
@@ -15,10 +16,11 @@ BINDINGS = "bindings#"
 
 @dataclass(frozen=True)
 class Split:
-    """The `schema` clauses read and write only `cached` patterns and tables of bindings.
+    """A stratum in three parts. The `schema` clauses use only the `cached` patterns, and so can run on the driver.
 
-    In the other clauses, each connected group of schema atoms has become one atom of bindings. A `linear` clause
-    has one instance atom, which comes first, so what it concludes depends on one fact at a time.
+    In the other clauses, each connected group of schema atoms is replaced by one atom of a `bindings` relation, which
+    holds the group's matches. A `linear` clause has one instance atom, which comes first, so its conclusions depend on
+    one fact at a time. A `joining` clause is any other.
     """
 
     cached: tuple[Atom, ...]

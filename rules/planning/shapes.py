@@ -1,4 +1,7 @@
-"""Shapes of rule for which there is a faster way than joining. They are found by form, never by name."""
+"""Recognises forms of rule that have a faster method than joining: transitivity, inheritance, equality and keys.
+
+A form is recognised by its structure and never by its vocabulary, so users' rules gain as much as the built-in ones.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -52,7 +55,10 @@ def inherited_atom(clause: Clause, transitive: Iterable[Transitivity]) -> int | 
 
 
 def equality_axioms(rules: Sequence[Rule]) -> tuple[Constant, dict[Rule, Atom]] | None:
-    """A predicate that the rules make a congruence on triples, and those rules, each with one equation of its body."""
+    """Find a predicate that the rules make a congruence on triples, as OWL does with owl:sameAs.
+
+    It gives the predicate, and each of those rules with the equation in its body.
+    """
     # Each rule under its forms: the head and then the body in either order, with the variables numbered.
     by_form = defaultdict(list)
     for rule in rules:

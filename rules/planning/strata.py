@@ -1,4 +1,4 @@
-"""The order in which clauses must run so that a negated atom is looked at only when its relation is complete."""
+"""Stratification: orders the clauses so that a relation is complete before a negated atom reads it."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -12,14 +12,14 @@ NEGATED = "not#"
 
 @dataclass(frozen=True)
 class Stratum:
-    """`alternating` strata have a cycle through negation, and only they need the alternating fixpoint."""
+    """Clauses that run together to a fixpoint. With a cycle through negation they need the `alternating` fixpoint."""
 
     clauses: tuple[Clause, ...]
     alternating: bool = False
 
 
 def stratify(clauses: Sequence[Clause], computations: Sequence[Computation]) -> list[Stratum]:
-    """As few strata as negation allows, because on Spark each one costs rounds of its own."""
+    """Divide the clauses into as few strata as negation allows, because on Spark each one costs rounds of its own."""
     if not any(clause.negated for clause in clauses):
         return [Stratum(tuple(clauses))]
     arguments = {computation.results.relation: computation.arguments for computation in computations}
@@ -48,7 +48,7 @@ def stratify(clauses: Sequence[Clause], computations: Sequence[Computation]) -> 
 
 
 def as_on_spark(clauses: Sequence[Clause]) -> list[Clause]:
-    """On Spark, a negated atom reads a relation of its own, which the stratum does not feed."""
+    """Rename the relations of negated atoms, which on Spark are separate inputs that the stratum does not change."""
     return [
         replace(clause, negated=tuple(Atom(NEGATED + atom.relation, atom.terms) for atom in clause.negated))
         for clause in clauses

@@ -1,4 +1,4 @@
-"""Which Spark strategy suits a plan, judged from its clauses alone."""
+"""Chooses the Spark strategy for `--strategy auto`, from the clauses of a plan alone."""
 
 from collections.abc import Sequence
 
@@ -14,6 +14,9 @@ def with_small_schema(clauses: Sequence[Clause]) -> Split:
 
 
 def best_on_spark(clauses: Sequence[Clause]) -> str:
-    """Templates derive triples in one pass and can spill. Without them, fewer rounds win."""
+    """`cached-schema` if its templates would derive triples, which takes one pass.
+
+    Else `partitioned`, for its fewer rounds.
+    """
     linear = with_small_schema(as_on_spark(clauses)).linear
     return "cached-schema" if not clauses or any(clause.head.relation == TRIPLE for clause in linear) else "partitioned"

@@ -1,4 +1,4 @@
-"""The triples that the OWL rule sets derive and use, but that say nothing about any graph."""
+"""The table of built-in rule sets, with what each declares about itself. No other code tests a set's name."""
 
 from functools import partial
 

@@ -1,4 +1,4 @@
-"""Built-in rule files are kept parsed beside Python's bytecode. Building the parser takes longer than a small run."""
+"""Keeps parsed built-in rule files beside Python's bytecode, because building the parser takes longer than a small run."""
 
 import importlib.util
 import os
@@ -16,7 +16,7 @@ _PARSER = "syntax/grammar.lark", "syntax/parser.py", "program.py", "builtins/fun
 
 
 def parsed_built_in(text: str, name: str, namespace: str) -> RuleFile:
-    """Where nothing can be kept, as in a zip file or a read-only folder, the file is parsed each time."""
+    """The parsed file, from the cache if it is there. In a zip file or a read-only folder it is parsed each time."""
     path, stamp = Path(importlib.util.cache_from_source(__file__)).with_name(f"{namespace}.{name}.parsed"), b""
     with suppress(OSError, pickle.UnpicklingError, EOFError):
         sources = b"".join((_FOLDER / source).read_bytes() for source in _PARSER) + text.encode()

@@ -1,4 +1,4 @@
-"""Built-in rule sets and users' rule files, combined into one checked program."""
+"""Loads built-in rule sets and users' rule files, and combines them into one checked `Program`."""
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
@@ -14,7 +14,10 @@ from sorites.rules.syntax.user_text import read_user_text
 
 
 def load_program(sources: Iterable[str | os.PathLike[str]], stored: Mapping[str, str | None] | None = None) -> Program:
-    """A string that names a built-in set means that set. Anything else is a path, or has its text in `stored`."""
+    """Each source is the name of a built-in set or the path of a file.
+
+    `stored` has the text of files that a store kept.
+    """
     names, texts = [], {}
     parsed: list[RuleFile] = []
     for source in dict.fromkeys(sources):

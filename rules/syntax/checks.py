@@ -1,4 +1,4 @@
-"""What makes a well-formed rule unsafe, or two uses of a relation disagree."""
+"""Checks on parsed rules: every variable must be bound (safety), and each relation must have one arity."""
 
 from collections.abc import Iterable
 
@@ -37,6 +37,7 @@ def ordered_binds(rule: Rule) -> list[Bind]:
 
 
 def arities_of(atoms: Iterable[Atom]) -> dict[str, int]:
+    """The number of columns of each relation. It is an error if two atoms disagree."""
     first: dict[str, Atom] = {}
     for atom in atoms:
         earlier = first.setdefault(atom.relation, atom)

@@ -1,4 +1,4 @@
-"""The parser's failures as messages for the author of the rule."""
+"""Turns Lark's parse failures into messages that tell the author of a rule where the fault is and how to mend it."""
 
 import re
 
@@ -33,7 +33,7 @@ _TOKENS = {
 
 
 def mark_refused(name: Token) -> Token:
-    """These would otherwise be read as the names of relations."""
+    """Mark the keywords of features that we lack, which would otherwise be read as names of relations."""
     return name.update("REFUSED") if name.upper() in ("AGGREGATE", "SKOLEM") else name
 
 

@@ -1,4 +1,4 @@
-"""Terms, atoms and expressions in the short form in which people write them."""
+"""Abbreviates IRIs with prefixes, and prints atoms and expressions as proofs and `sorites plan` show them."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -18,14 +18,14 @@ Spelling = Callable[[Term], str]
 
 
 class Names:
-    """A namespace that has no prefix gets one, after the last word in it."""
+    """The prefixes of one text. A namespace that has none is given one, named after its last word."""
 
     def __init__(self, prefixes: Mapping[str, str]) -> None:
         self._namespaces = {**STANDARD_PREFIXES, **prefixes}
         self._used: set[str] = set()
 
     def declarations(self) -> list[str]:
-        """Of the prefixes that have been used, but for the standard ones."""
+        """The PREFIX lines for the prefixes that have been used, other than the standard ones."""
         used = {prefix: self._namespaces[prefix] for prefix in sorted(self._used)}
         return [f"PREFIX {name}: <{iri}>" for name, iri in used.items() if STANDARD_PREFIXES.get(name) != iri]
 

@@ -1,4 +1,4 @@
-"""The text of one rule file to its rules and facts."""
+"""Parses the text of one rule file to its rules, facts and prefixes, by the grammar in `grammar.lark`."""
 
 import re
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ _ID_FUNCTIONS = {"isuri": ("isIRI", 1), "sameterm": ("sameTerm", 2)} | {name.low
 
 
 def parse(text: str, file: str, namespace: str | None = None) -> RuleFile:
-    """Only a built-in file has a `namespace`, which keeps its helper relations apart from other files'."""
+    """Parse a file's text. Only a built-in file has a `namespace`, which is put before the names of its relations."""
     try:
         tree = _grammar().parse(text)
     except UnexpectedInput as error:

@@ -1,4 +1,4 @@
-"""Rules in the syntax of rule files, written so that the parser gives the same rules back."""
+"""Prints rules in the syntax of rule files, so that parsing the text gives the same rules back."""
 
 import re
 
@@ -14,7 +14,7 @@ def fact_text(fact: Atom, names: Names) -> str:
 
 
 def rule_text(rule: Rule, names: Names) -> str:
-    """A rule that had no label is named after its place, and gets none here either."""
+    """The rule as text. A rule that had no label is named after its file and line, and is printed without one."""
     label = [f"@{rule.name}"] if _LABEL.fullmatch(rule.name) else []
     head = [atom_text(rule.head, names, brackets=True)] if rule.head else []
     body = [atom_text(atom, names, brackets=True) for atom in rule.body]

@@ -1,4 +1,4 @@
-"""A small text file that a user wrote, such as rules, in whatever way their editor saved it."""
+"""Reads a small file that a user wrote, such as rules or a configuration, in whatever way an editor saved it."""
 
 import codecs
 import os

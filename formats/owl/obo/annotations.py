@@ -1,4 +1,4 @@
-"""The OBO clauses that have no logical meaning, as annotations under the IRIs that the OWL API gives them."""
+"""Translates the OBO clauses that have no logical meaning to annotations, under the IRIs that the OWL API uses."""
 
 from functools import lru_cache
 from urllib.parse import quote

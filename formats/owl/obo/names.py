@@ -1,4 +1,4 @@
-"""The IRIs of OBO ids. They depend on the header and on the Typedef stanzas, which mostly come last."""
+"""Expands OBO ids to IRIs. That depends on the header and on the Typedef stanzas, which mostly come last in a file."""
 
 import re
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""OBO files as OWL axioms, with the meaning that the OWL API gives them."""
+"""Translates the stanzas of an OBO file to OWL axioms, with the meaning that the OWL API gives them."""
 
 import shutil
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""The lines of an OBO file: stanzas of `tag: value {qualifiers} ! comment`."""
+"""Parses an OBO file into stanzas, whose lines have the form `tag: value {qualifiers} ! comment`."""
 
 import re
 from collections.abc import Container, Iterable, Iterator

@@ -1,4 +1,4 @@
-"""Terms and tables in this process."""
+"""Reads, encodes, decodes and writes triples in this process."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ _SPARE_BYTES_PER_TRIPLE = 40
 
 
 class LocalData:
-    """See `pipelines.data.Data` for what each method promises. Only tests give `hash_bits`."""
+    """See `core.data.Data` for what each method promises. Only tests give `hash_bits`."""
 
     def __init__(self, hash_bits: int = HASH_BITS) -> None:
         self._hash_bits = hash_bits

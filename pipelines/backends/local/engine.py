@@ -1,4 +1,4 @@
-"""The `local` strategy: the kernel, in this process."""
+"""The `local` strategy, which is the kernel run in this process."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -19,7 +19,7 @@ _BYTES_PER_COPY = 64
 
 
 class LocalEngine:
-    """See `pipelines.engine.Engine` for what each method promises."""
+    """See `core.engine.Engine` for what each method promises."""
 
     empty = EMPTY
 

@@ -1,4 +1,4 @@
-"""Relations in and out, in this process. A term is long to spell, so each distinct one is converted only once."""
+"""Loads and exports the relations of users' rules in this process. Each distinct value is converted only once."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext

@@ -1,4 +1,4 @@
-"""The Spark strategies by name."""
+"""The table of Spark strategies by name. A new one also goes into `core.options.STRATEGIES`."""
 
 from typing import Any, cast
 

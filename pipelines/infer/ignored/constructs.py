@@ -1,4 +1,4 @@
-"""The OWL constructs in the input that the rules make nothing of, so that a run can say where it is incomplete."""
+"""Counts the OWL constructs in the input that no rule reads, with an example of each, for the report."""
 
 from collections import defaultdict
 from collections.abc import Collection
@@ -35,7 +35,7 @@ _MOST_LIST_CELLS = 1_000_000
 def ignored_constructs(
     engine: Engine[Rows], data: Data[Any], triples: Rows, read: Collection[str]
 ) -> list[dict[str, Any]]:
-    """The construct, count and an example of all that the rules, whose bodies have the terms `read`, leave unused."""
+    """An entry for each unused construct, with its count and an example. `read` has the terms in the rules' bodies."""
     ids = dict(zip(VOCABULARY, data.ids(VOCABULARY), strict=True))
     predicates = [term for term in _PREDICATE_NAMES if term not in read or term in UNUSABLE_AS]
     classes = [ids[term] for term in _CLASS_NAMES if term not in read]

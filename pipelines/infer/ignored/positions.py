@@ -1,4 +1,4 @@
-"""The class expressions that stand where no rule can use them, such as a union as a superclass."""
+"""Finds class expressions in positions where OWL 2 RL cannot use them, such as a union as a superclass."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -39,7 +39,7 @@ STRUCTURE = frozenset({*UNUSABLE_AS, *_AXIOMS, *_NESTING})
 
 
 def misplaced(structure: pl.DataFrame) -> Iterator[tuple[str, str, Triple]]:
-    """From the triples whose predicates are in STRUCTURE: each misplaced one, after its predicate and its fault."""
+    """The misplaced triples among those whose predicates are in STRUCTURE, each with its predicate and its fault."""
     subject, _, item = (pl.col(name).str.starts_with("_:") for name in structure.columns)
     in_expression = pl.col(structure.columns[1]).is_in([*UNUSABLE_AS, *_NESTING])
     triples = structure.filter(subject | item | in_expression).unique().rows()

@@ -1,4 +1,4 @@
-"""The rounds of `cached-schema` under one split of the clauses into schema and instance data."""
+"""Runs the rounds of `cached-schema` under one split of the clauses, until they end or the schema outgrows the driver."""
 
 from itertools import count
 
@@ -53,7 +53,10 @@ class Attempt:
         return True
 
     def _prepare(self, pending: Facts, others: Facts, schema_changed: bool) -> Round:
-        """The `pending` rows meet all templates, and the `others` only new ones."""
+        """Build the next round.
+
+        The `pending` rows are joined with all templates, and the `others` only with new ones.
+        """
         engine, step = self.engine, Round(self.engine, self.arities)
         earlier = self.templates or {}
         if schema_changed or self.templates is None:

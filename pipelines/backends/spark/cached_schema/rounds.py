@@ -1,4 +1,4 @@
-"""One round in DataFrames: all conclusions of all relations as one table, less the known rows, in one file."""
+"""Builds one round as one query: the conclusions of all clauses, without the known rows, written to one file."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -47,7 +47,10 @@ class Found:
 
 
 class Round:
-    """Collects `parts`, whose columns are tag, closed and then `width` ids, with 0 after a row's end."""
+    """Collects the `parts` of the query. Their columns are `tag` for the relation, `closed`, and `width` ids.
+
+    Shorter rows are padded with 0. `closed` says whether the templates have given all that follows from the row.
+    """
 
     def __init__(self, engine: SparkEngine, arities: dict[str, int]) -> None:
         self.engine = engine

@@ -1,4 +1,4 @@
-"""All of an engine on Spark but `saturate`, in DataFrames. See `pipelines.engine.Engine` for what each method does."""
+"""The base class of the Spark strategies. It has all of `core.engine.Engine` but `saturate`, in DataFrames."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -40,7 +40,7 @@ class SparkEngine:
         self.small = min(SMALL, options.broadcast_limit)
 
     def union(self, left: Facts, right: Facts) -> dict[str, SparkRelation]:
-        """Of facts that have no row in common. It takes no Spark job."""
+        """The union of facts that have no row in common. It takes no Spark job."""
         both = {name: rows.only(left.get(name, self.empty).pieces + rows.pieces) for name, rows in right.items()}
         return {**left, **both}
 

@@ -1,4 +1,7 @@
-"""How many rows match an atom. One Spark job counts for all atoms, and tells which rules have nothing to do."""
+"""Counts the rows that match each atom.
+
+One Spark job counts for all atoms, and shows which rules have nothing to do.
+"""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
@@ -38,14 +41,17 @@ def histogram_keys(columns: Sequence[str], ids: Collection[int]) -> list[str]:
 
 
 class Cardinalities:
-    """Counts rows by the `ids` that atoms name. A repeated variable is ignored, so a count can be too high."""
+    """Keeps a histogram of each piece over the `ids` that atoms name.
+
+    A variable that an atom repeats is ignored, so a count can be too high.
+    """
 
     def __init__(self, storage: RelationStorage) -> None:
         self.storage = storage
         self.ids: frozenset[int] = frozenset()
 
     def measure(self, wanted: Iterable[tuple[SparkRelation, Allowed]]) -> None:
-        """Make sure that `count` can answer for each of these."""
+        """Make the histograms that `matching` needs for these relations and filters, in one Spark job."""
         unknown: dict[Piece, None] = {}
         for relation, allowed in wanted:
             ids = frozenset().union(*(ids for ids in allowed if ids))

@@ -1,4 +1,4 @@
-"""Connected components of a graph of ids: in plain DataFrames, for sessions without GraphFrames."""
+"""Finds the connected components of a graph of ids: with GraphFrames where it runs, and else in plain DataFrames."""
 
 import logging
 import uuid

@@ -1,4 +1,4 @@
-"""The schema, closed by the kernel on the driver. It never holds more than the broadcast limit."""
+"""Closes the schema with the kernel on the driver, and gives up if it outgrows `--broadcast-limit`."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -25,7 +25,7 @@ class TooLarge(Exception):
 
 @dataclass
 class _Budget:
-    """A watcher for the kernel."""
+    """A `Watcher` for the kernel that raises TooLarge beyond a number of rows."""
 
     rows: int
     monitor: Monitor | None = None

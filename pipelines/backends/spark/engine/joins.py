@@ -1,4 +1,4 @@
-"""A clause as a DataFrame. Only ids and names of our own go into the SQL."""
+"""Builds the DataFrame that joins the body of a clause. Only ids and names of our own go into its SQL."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

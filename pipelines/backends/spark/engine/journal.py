@@ -1,4 +1,4 @@
-"""What a run on Spark has finished, kept in its work folder so that a killed run can go on. See docs/scheduling.md."""
+"""Records in the work folder what a run on Spark has finished, so that `--resume` can go on after a kill."""
 
 import hashlib
 import json
@@ -68,7 +68,10 @@ class Journal:
     def start(
         self, inputs: Sequence[str], identity: Mapping[str, object], resume: bool
     ) -> dict[str, SparkRelation] | None:
-        """With `resume`, what an earlier run had read, if there was one. `identity` has what else must be the same."""
+        """Begin the journal. With `resume`, it gives the input that an earlier run had read, if there was one.
+
+        That run must have had the same input files, and the same values in `identity`.
+        """
         parts = {"inputs": sorted(self._stamps(inputs)), **identity, "versions of Sorites": _VERSION}
         self._identity = {name: hashlib.sha256(repr(part).encode()).hexdigest() for name, part in parts.items()}
         with write_errors(self._folder.name):
@@ -89,7 +92,7 @@ class Journal:
         return dict(self._given)
 
     def state(self) -> EvaluationState[SparkRelation] | None:
-        """How far the earlier run's reasoning got."""
+        """The state that the earlier run's evaluation had reached, or None if it had not begun."""
         state, self._state = self._state, None
         return state
 
@@ -209,7 +212,7 @@ class Journal:
 
 
 def can_be_read_again(inputs: Sequence[str]) -> bool:
-    """Not so standard input and pipes."""
+    """Whether all inputs are files. Standard input and pipes cannot be read a second time."""
     return not any(
         path == STANDARD_STREAM or is_device(path) or path.startswith(("/dev/", "/proc/")) for path in inputs
     )

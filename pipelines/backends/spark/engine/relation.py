@@ -1,4 +1,7 @@
-"""A set of rows on Spark, as pieces that have no row in common. Each lies in a work file, on the driver, or both."""
+"""A relation on Spark, as a list of disjoint pieces. Each piece lies in a work file, on the driver, or both.
+
+A union only joins two lists, so it takes no Spark job. Small pieces are merged when there are too many.
+"""
 
 from __future__ import annotations
 
@@ -39,7 +42,7 @@ def _collect(frame: DataFrame) -> Ids:
 
 
 class File:
-    """Parquet in the work folder. It is forgotten with the last piece that lies in it."""
+    """A Parquet file or folder in the work folder. It is deleted some time after the last piece in it is dropped."""
 
     def __init__(self, place: FilePath, unused: list[FilePath]) -> None:
         self.place = place
@@ -70,7 +73,10 @@ class RelationStorage:
         return self._tags.setdefault(relation, len(self._tags))
 
     def sweep(self) -> None:
-        """Delete the forgotten files. A DataFrame does not hold its files, so none may be waiting to run."""
+        """Delete the files that no piece uses.
+
+        A DataFrame does not keep its files alive, so none may be waiting to run.
+        """
         while self._unused:
             place = self._unused.pop()
             place.system.remove(place)
@@ -130,7 +136,12 @@ class RelationStorage:
 
 @dataclass(eq=False)
 class Piece:
-    """The rows of a file that meet an SQL condition. Files of a round also have the columns `tag` and `closed`."""
+    """Some rows of a relation: those of a file that meet an SQL condition.
+
+    `ids` has them too if they are on the driver.
+
+    A file that a round wrote holds several relations, and has the columns `tag` and `closed` to tell their rows apart.
+    """
 
     count: int
     arity: int

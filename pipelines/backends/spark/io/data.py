@@ -1,4 +1,4 @@
-"""Terms and tables on Spark."""
+"""Reads, encodes, decodes and writes triples on Spark."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ if TYPE_CHECKING:
 
 
 class SparkData:
-    """See `pipelines.data.Data` for what each method promises. Only tests give `hash_bits`."""
+    """See `core.data.Data` for what each method promises. Only tests give `hash_bits`."""
 
     def __init__(
         self, spark: SparkSession, work_dir: str | None, near: str | None = None, hash_bits: int = HASH_BITS

@@ -1,6 +1,6 @@
-"""An output appears whole or not at all, replaces only what it may, and is never an input.
+"""Writes an output atomically on any file system, and refuses one that would destroy an input or unrelated files.
 
-For paths of this machine `formats.destination` sees to that. The same rules are here for other file systems.
+For local paths it leaves that to `formats.io.destination`, whose rules it repeats for the others.
 """
 
 import os
@@ -93,7 +93,7 @@ def new_file(spark: SparkSession, path: str, check: Callable[[], None]) -> Itera
 
 @contextmanager
 def replacing(target: FilePath, check: Callable[[], None]) -> Iterator[FilePath]:
-    """A free place beside `target`. What is made there takes its place, if `check` passes once more."""
+    """Give a temporary path beside `target`. When the block ends and `check` passes, that is renamed to `target`."""
     if target.is_local:
         with local.replacing(target.path, check) as path:
             yield target.at(path)

@@ -1,4 +1,4 @@
-"""Telling the user what the executors found while they read."""
+"""Reports to the user the errors, warnings and rejected lines that the executors found while they read."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import closing, nullcontext

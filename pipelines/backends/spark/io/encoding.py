@@ -1,4 +1,4 @@
-"""The one pass that turns rows into hashed triples, distinct terms and diagnostics."""
+"""The one pass that turns the readers' rows into hashed triples, distinct terms and diagnostics."""
 
 import math
 from collections.abc import Collection

@@ -1,4 +1,4 @@
-"""Sources that are not files: a Spark DataFrame stays on the executors, and other objects are sent to them."""
+"""Reads sources that are not files. A Spark DataFrame stays on the executors, and other objects are uploaded."""
 
 from dataclasses import dataclass
 from functools import partial, reduce

@@ -1,4 +1,4 @@
-"""Which files the inputs stand for, and how the executors will get at each."""
+"""Lists the input files on any file system, and decides for each whether executors can read it in splits."""
 
 from __future__ import annotations
 

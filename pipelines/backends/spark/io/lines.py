@@ -1,4 +1,4 @@
-"""N-Triples and N-Quads in splits. The JVM takes the canonical lines apart, and leaves the others to Python."""
+"""Reads N-Triples and N-Quads in splits. The JVM takes the canonical lines apart, and leaves the others to Python."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -58,7 +58,7 @@ def scan_lines(files: Sequence[InputFile], work: WorkFolder) -> DataFrame:
 
 
 def scoped(term: Column, scope: Column) -> Column:
-    """What `formats.blank_nodes.scoped` does."""
+    """What `formats.rdf.blank_nodes.scoped` does."""
     return F.when(term.startswith("_:"), F.concat(F.lit("_:"), scope, F.substring(term, 3, 2**31 - 1))).otherwise(term)
 
 

@@ -1,4 +1,4 @@
-"""The patterns for canonical text, as Java needs them to be exact and fast."""
+"""Rewrites the regular expressions for canonical text so that Java runs them exactly and fast."""
 
 import re
 from functools import cache

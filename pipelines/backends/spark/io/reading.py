@@ -1,4 +1,4 @@
-"""From a run's inputs to a table of triples and a dictionary."""
+"""Loads all inputs of a run into a table of encoded triples and a dictionary."""
 
 import os
 from collections import defaultdict
@@ -100,7 +100,9 @@ class Loader:
             self._text_bytes += self._work.size(self._parsed[-1]) * _INFLATION
 
     def _read(self, constants: Collection[str]) -> tuple[DataFrame, dict[RowKind, list[DataFrame]]]:
-        """The rows that have triples, and the parts. Canonical input takes only the first of three steps."""
+        """Encode the rows. Lines that are not canonical take a second step, and finding the numbers of bad ones a
+        third.
+        """
         parts: dict[RowKind, list[DataFrame]] = {}
 
         def take(rows: DataFrame, terms: Collection[str] = ()) -> DataFrame:

@@ -1,4 +1,4 @@
-"""Relations in and out on Spark. Executors run the readers and converters that a run in process uses."""
+"""Loads and exports the relations of users' rules on Spark, with the readers and converters that run in process."""
 
 import io
 from collections.abc import Callable, Iterable, Iterator, Sequence

@@ -1,7 +1,7 @@
-"""The rows that every reader gives, so that one pass over the input finds all there is to find.
+"""The rows that every reader on Spark gives, so that one pass over the input finds both its triples and its faults.
 
-A row has a triple of terms, or a diagnostic, or both. A diagnostic is a `payload` about the input with the
-number `input`, and `part` has its `RowKind`.
+A row has a triple of terms, or a diagnostic, or both. A diagnostic is an error, a note, a rejected line or a line that
+is yet to be parsed. Its `part` column has its `RowKind`, `input` the number of its input, and `payload` its text.
 """
 
 import json

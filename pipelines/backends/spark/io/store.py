@@ -1,4 +1,4 @@
-"""Reading and writing a store's tables on Spark."""
+"""Reads and writes the Parquet tables of a store on Spark."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -42,7 +42,7 @@ class OpenStore(NamedTuple):
 
 
 def open_store(work: WorkFolder, place: FilePath, name: str, dictionary: SparkDictionary) -> OpenStore:
-    """Check the whole store first: a join would drop, without a word, the triples of a term that is lost."""
+    """Open a store after checking all of it, because a join would silently drop the triples of a term that is lost."""
     folder = folder_at(place, name)
     tables = read_manifest(folder).tables
     files = [file for listed in tables.values() for file in listed]

@@ -1,4 +1,4 @@
-"""Files that cannot be split: an executor streams each through the reader that a run in process uses."""
+"""Reads files that cannot be split. An executor streams each through the reader that a run in process uses."""
 
 import io
 import threading

@@ -1,4 +1,4 @@
-"""Python's share of reading in splits: what the JVM left unparsed, and the true line numbers of what is wrong."""
+"""Parses in Python the lines that the JVM did not accept, and finds the true line numbers of those that are wrong."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Writing a result: the executors write parts, and the driver puts them in place once all are there."""
+"""Writes a result. The executors write parts, and the driver puts them in place once all are there."""
 
 import io
 import shutil

@@ -1,4 +1,4 @@
-"""Facts between the rounds of `mapreduce`: arrays of rows, which a task can count or skip without unpacking."""
+"""Holds facts between the rounds of `mapreduce` as blocks of rows, counts them, and removes their duplicates."""
 
 from __future__ import annotations
 
@@ -92,10 +92,10 @@ def without_duplicates(keyed: Iterable[tuple[int, Block]]) -> Iterator[Block]:
 
 @dataclass
 class RoundStatistics:
-    """What the driver knows of the facts.
+    """What the driver knows of the facts after a round.
 
-    `sizes` counts the old and the new matches of each pattern. `digests` has hashes of the keys of the new ones, so
-    that old rows which can meet none of them are not shuffled; None stands for too many.
+    `sizes` counts the old and the new matches of each pattern. `digests` has hashes of the join keys of the new ones,
+    so that old rows which can join none of them are not shuffled. None stands for too many hashes.
     """
 
     sizes: Counter[tuple[Atom, bool]] = field(default_factory=Counter)

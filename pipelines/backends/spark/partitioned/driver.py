@@ -1,4 +1,7 @@
-"""The driver's side of the `partitioned` strategy: choose a routing, and run rounds until nothing is sent."""
+"""The driver's side of `partitioned`: it chooses a routing, and runs rounds until no partition sends anything.
+
+It reaches Spark only through `Cluster` and `Exchange`, so tests can run it with lists in place of Spark.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -23,16 +26,16 @@ _LEAST_HEAVY = 64
 
 
 class Exchange(Protocol[Rows]):
-    """The partitions of one config, with their memory and the messages that are on their way."""
+    """The partitions of one fixpoint, with their memory and the messages that are on their way."""
 
     def round(self, given: Mapping[str, Rows]) -> list[Summary]:
-        """Distribute out more input, if any, and run the partitions that have messages."""
+        """Distribute more input, if there is any, and run the partitions that have messages."""
 
     def collect(self) -> dict[str, Rows]:
-        """The facts that were found since the last collect."""
+        """The facts that the partitions have derived since the last call."""
 
     def checkpoint(self, facts: Mapping[str, Rows], monitor: Monitor) -> None:
-        """Tell the monitor of `facts` and of all that a collect would add to them."""
+        """Tell the monitor of `facts`, and of all that `collect` would add to them."""
 
 
 class Cluster(Protocol[Rows]):
@@ -116,7 +119,7 @@ class Partitioning(Generic[Rows]):
         return rows <= self.options.broadcast_limit != 0
 
     def _continues(self, last: _Running[Rows], clauses: Sequence[Clause], old: Mapping[str, Rows]) -> bool:
-        """Whether the partitions hold just what is old, so that only the delta facts need distributing out."""
+        """Whether the partitions still hold exactly the old facts, so that only the delta has to be distributed."""
         same = last.clauses == clauses and all(old.get(name) is rows for name, rows in last.facts.items())
         return same and not any(p.variables for p in self.too_large & {*last.config.owners.routing.replicated})
 
@@ -141,7 +144,10 @@ class Partitioning(Generic[Rows]):
     def _rounds(
         self, running: _Running[Rows], given: Mapping[str, Rows], facts: Mapping[str, Rows], monitor: Monitor
     ) -> set[Atom]:
-        """Until nothing is sent, a limit is reached, or replicated patterns turn out too large. It gives those."""
+        """Run rounds until nothing is sent or a limit is reached.
+
+        It stops early, and gives them, if replicated patterns grow too large.
+        """
         routing, loads = running.config.owners.routing, running.loads
         sizes = {name: len(rows) for name, rows in facts.items()}
         while True:

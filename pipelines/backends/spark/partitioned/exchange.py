@@ -1,4 +1,4 @@
-"""The rounds of the `partitioned` strategy on Spark. Each is one shuffle, and leaves one file of messages."""
+"""Runs the rounds of `partitioned` on Spark. Each round is one shuffle of messages, and leaves one file of new ones."""
 
 from collections import Counter
 from functools import partial
@@ -27,7 +27,7 @@ _ROUNDS_BETWEEN_COLLECTIONS = 12
 
 
 class SparkExchange:
-    """See `pipelines.partitioning.Exchange`."""
+    """See `driver.Exchange` for what each method promises."""
 
     def __init__(self, engine: SparkEngine, config: PartitionConfig) -> None:
         self.engine = engine
@@ -86,7 +86,7 @@ class SparkExchange:
         return Unfinished(list(self._uncollected), dict(self._found), dict(self.routing.arities))
 
     def _distributed(self, given: Facts) -> list[DataFrame]:
-        """The driver deals out the rows that it holds, and executors the rest."""
+        """The input as messages. The driver addresses the rows that it holds, and the executors the rest."""
         arities, patterns = self.routing.arities, self.routing.patterns
         relations = [(name, arity) for name, arity in arities.items() if len(given.get(name, ()))]
         width = max((arity for _, arity in relations), default=0)

@@ -53,7 +53,10 @@ def as_summary(values: bytes) -> Summary:
 
 
 def distributing(owners: Owners, relations: Sequence[tuple[str, int]], batches: Batches) -> Batches:
-    """From rows of input, whose first column is a position in `relations`, which has names and arities."""
+    """Turn rows of input into messages.
+
+    A row's first column is its position in `relations`, a list of names and arities.
+    """
     for table in _gathered(batches):
         for number in np.unique(table[0]):
             name, arity = relations[number]
@@ -61,6 +64,7 @@ def distributing(owners: Owners, relations: Sequence[tuple[str, int]], batches: 
 
 
 def reasoning(config: PartitionConfig, batches: Batches) -> Batches:
+    """Run one round of each partition that has messages among the batches."""
     inboxes = defaultdict(list)
     for message in _messages(batches):
         inboxes[message.partition].append(message)
@@ -71,7 +75,7 @@ def reasoning(config: PartitionConfig, batches: Batches) -> Batches:
 
 
 def unpacking(tags: dict[str, int], columns: Sequence[str], batches: Batches) -> Batches:
-    """To rows of facts: the relation's tag, and then ids, with 0 after a row's end."""
+    """Turn messages into rows of facts: the relation's tag, and then its ids, padded with 0."""
     for _, _, name, ids in _messages(batches):
         rows = np.zeros((len(columns), ids.shape[1]), np.int64)
         rows[0], rows[1 : len(ids) + 1] = tags[name], ids

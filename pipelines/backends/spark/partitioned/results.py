@@ -1,4 +1,4 @@
-"""From the messages that the rounds of `partitioned` leave in files, to relations."""
+"""Reads the facts that the partitions derived, which lie in files of messages, into relations."""
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
@@ -17,7 +17,10 @@ from sorites.pipelines.backends.spark.platform.batches import map_batches
 
 
 def collect_results(engine: SparkEngine, finds: Unfinished) -> dict[str, SparkRelation]:
-    """Small relations come to the driver, where later strata need no job to count or to read them."""
+    """The derived facts by relation.
+
+    Small relations come to the driver, where later strata need no job to read them.
+    """
     room, small = engine.options.broadcast_limit, []
     for name, size in sorted(finds.counts.items(), key=lambda entry: entry[1]):
         if size <= engine.small and (room := room - size) >= 0:

@@ -1,4 +1,4 @@
-"""The `partitioned` strategy: the kernel inside Spark's tasks. See `pipelines.partitioning.Cluster`."""
+"""The engine of the `partitioned` strategy. It is the `driver.Cluster` that counts, samples and exchanges on Spark."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""Arrow batches between Spark and Polars: into and out of `mapInArrow`, and to the driver."""
+"""Moves Arrow batches between Spark and Polars: into and out of `mapInArrow`, and to and from the driver."""
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence

@@ -1,4 +1,4 @@
-"""Turning what Spark raises into one message."""
+"""Turns Spark's exceptions into our errors, each with one message and no stack trace."""
 
 import json
 import re

@@ -1,4 +1,4 @@
-"""The two ways to reach a file system."""
+"""Reaches a file system through Hadoop where there is a JVM, and through pyarrow for local files and Spark Connect."""
 
 from __future__ import annotations
 
@@ -175,7 +175,7 @@ class _JavaStream(io.RawIOBase):
 
 
 def locate(spark: SparkSession, name: str) -> FilePath:
-    """The place that Spark means by a path or URI. A path without a scheme is on Hadoop's default file system."""
+    """The file that Spark means by a path or URI. A path without a scheme is on Hadoop's default file system."""
     uri = _URI.fullmatch(name)
     if uri and uri[1].lower() in (LOCAL_ROOT, "file://", "file://localhost"):
         return local_place(uri[2] if os.path.lexists(uri[2]) else unquote(uri[2]))

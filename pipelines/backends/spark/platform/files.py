@@ -1,4 +1,4 @@
-"""Files on any file system that Spark reaches: through Hadoop where there is a JVM, else through pyarrow."""
+"""Paths on any file system that Spark reaches, and the operations that we need on them."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A folder on any file system that Spark reaches, for a store's bookkeeping."""
+"""A store's `Folder` on any file system that Spark reaches."""
 
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from sorites.pipelines.backends.spark.platform.work import read_locally, written
 
 
 class RemoteFolder:
-    """See `dictionary.folder.Folder` for what each method promises."""
+    """See `dictionary.store.folder.Folder` for what each method promises."""
 
     def __init__(self, place: FilePath, name: str) -> None:
         self.place = place

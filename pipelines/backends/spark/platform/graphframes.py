@@ -1,4 +1,4 @@
-"""GraphFrames, whose Python package and jar are both optional."""
+"""Finds the jar of GraphFrames, and makes a GraphFrame of a result. The package and the jar are both optional."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The phase and round of each job, for the Spark UI."""
+"""Labels Spark jobs with their phase and round, for the Spark UI."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Finding or starting a SparkSession."""
+"""Finds the caller's SparkSession, or starts one: locally, under spark-submit, or over Spark Connect."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ _OURS: weakref.WeakSet[SparkSession] = weakref.WeakSet()
 
 
 def is_ours(spark: SparkSession) -> bool:
-    """Whether `open_session` started it."""
+    """Whether `open_session` started the session, so that we may change its settings."""
     return spark in _OURS
 
 

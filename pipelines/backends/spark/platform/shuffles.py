@@ -1,4 +1,7 @@
-"""Shuffles whose number of partitions follows the data. Spark merges those that turn out small, but splits none."""
+"""Gives large shuffles enough partitions.
+
+Spark merges partitions that turn out small, but does not split large ones.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +21,10 @@ _SALTS = 64
 
 
 class Shuffles:
-    """A session that we started has its setting raised. A caller's is left alone, and each query says what it needs."""
+    """In a session that we started, the setting is raised.
+
+    In a caller's it is left alone, and the query repartitions.
+    """
 
     def __init__(self, spark: SparkSession) -> None:
         self._spark = spark

@@ -1,4 +1,7 @@
-"""The folder in which a run keeps its tables between Spark jobs."""
+"""The work folder, in which a run keeps its tables as Parquet between Spark jobs.
+
+Writing a table and reading it back cuts its lineage, and needs no caching, which some platforms refuse.
+"""
 
 from __future__ import annotations
 
@@ -64,7 +67,7 @@ class WorkFolder:
         return folder
 
     def name_after(self, output: str) -> None:
-        """Before first use: take the folder that every run with this output takes."""
+        """Name the folder after an output, so that a later run with that output finds it. Call it before first use."""
         self._name = hashlib.sha256(os.fsencode(output)).hexdigest()[:12]
 
     def new_place(self, suffix: str = "") -> FilePath:
@@ -160,7 +163,7 @@ def writer_for(frame: DataFrame, place: FilePath) -> DataFrameWriter:
 
 
 def work_writer_for(frame: DataFrame, place: FilePath) -> DataFrameWriter:
-    """Subjects and terms seldom repeat, and Parquet would find that out anew for each group of rows."""
+    """A writer with Parquet's dictionary encoding turned off for the columns whose values seldom repeat."""
     return writer_for(frame, place).options(**{f"parquet.enable.dictionary#{name}": "false" for name in _VARIED})
 
 
