@@ -46,7 +46,7 @@ def _peer(file: str, name: str, target: Target = NO_TARGET) -> Case:
 
 
 def main_cases(scale: Scale) -> dict[str, Case]:
-    """The table of docs/benchmarks.md."""
+    """The table of docs/reference/benchmarks.md."""
 
     def lubm(runner: Runner, count: int = scale.copies) -> Path:
         return copies.lubm(runner, public_data(scale.lubm), count)

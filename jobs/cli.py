@@ -1,4 +1,4 @@
-"""The entry point of the `sorites` command: it sets up the process, and turns errors into messages and exit statuses."""
+"""The entry point of the `sorites` command. It sets up the process, and turns errors into exit statuses."""
 
 import ctypes
 import gc

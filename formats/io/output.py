@@ -1,4 +1,4 @@
-"""Works out from an output's path and options which syntax to write, and whether as one file or as a folder of parts."""
+"""Works out from an output's path and options which syntax to write, and whether as one file or as parts."""
 
 import re
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""Converts terms to the cells of a table: a plain value where `cells.py` would read it back, and else N-Triples text."""
+"""Converts terms to cells: a plain value where `cells.py` would read it back, and else N-Triples text."""
 
 import re
 from collections.abc import Collection

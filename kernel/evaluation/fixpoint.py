@@ -145,7 +145,7 @@ class _Step:
         return Join(self.clause.head.terms, self.kinds).matches([changed, *sources], self.tests, changed)
 
     def _matches(self, old: Facts, delta: Facts) -> Iterator[Columns]:
-        """The matches that use a delta row, each once: the first such atom reads the delta, and those before it `old`."""
+        """The matches that use a delta row, each once: one atom reads the delta, and those before it `old`."""
         body = self.clause.body
         before, after, changes = [], [], []
         for atom in body:

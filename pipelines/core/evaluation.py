@@ -108,7 +108,7 @@ class Evaluation(Generic[Rows]):
     def _close(
         self, clauses: Sequence[Clause], facts: Mapping[str, Rows], blockers: Mapping[str, Rows]
     ) -> dict[str, Rows]:
-        """Run the strategy to a fixpoint, then compute values and merge equal terms, and repeat while that adds facts."""
+        """Reach a fixpoint, then compute values and merge equal terms, and repeat while that adds facts."""
         state = self._state
         old, delta = state.old or {}, dict(facts) if state.delta is None else state.delta
         state.old = state.delta = None

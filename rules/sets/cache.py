@@ -1,4 +1,4 @@
-"""Keeps parsed built-in rule files beside Python's bytecode, because building the parser takes longer than a small run."""
+"""Caches parsed built-in rule files beside Python's bytecode. Building the parser takes longer than a small run."""
 
 import importlib.util
 import os

@@ -1,4 +1,4 @@
-"""A real spark-submit, whose executors are processes of their own and get the package as docs/spark.md says."""
+"""A real spark-submit, whose executors are processes of their own and get the package as docs/guides/spark.md says."""
 
 import gzip
 import json

@@ -1,4 +1,4 @@
-"""A store's tables, read as docs/store.md says and with none of our code."""
+"""A store's tables, read as docs/reference/store.md says and with none of our code."""
 
 import json
 

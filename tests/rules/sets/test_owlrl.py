@@ -1,4 +1,4 @@
-"""owl-rl against the owlrl library. Each difference that is allowed here is listed in docs/rule-sets.md."""
+"""owl-rl against the owlrl library. Each difference that is allowed here is listed in docs/reference/rule-sets.md."""
 
 import gzip
 import random

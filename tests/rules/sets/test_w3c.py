@@ -1,4 +1,4 @@
-"""The counts here are those of docs/rule-sets.md. A case that is left out must fail, or it is to be let in."""
+"""The counts here are those of docs/reference/rule-sets.md. A case that is left out must fail, or it is to be let in."""
 
 import re
 from fnmatch import fnmatch

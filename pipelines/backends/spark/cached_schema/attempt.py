@@ -1,4 +1,4 @@
-"""Runs the rounds of `cached-schema` under one split of the clauses, until they end or the schema outgrows the driver."""
+"""Runs the rounds of `cached-schema` under one split, until they end or the schema outgrows the driver."""
 
 from itertools import count
 

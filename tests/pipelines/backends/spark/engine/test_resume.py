@@ -1,4 +1,4 @@
-"""Runs on Spark that are stopped after a round. tests/cluster kills a real driver."""
+"""Runs on Spark that are stopped after a round. tests/jobs/test_submit.py kills a real driver."""
 
 import json
 import random
