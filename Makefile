@@ -5,7 +5,7 @@ SOURCE := api dictionary formats jobs kernel pipelines rules
 # A strict editable install links each file, so it is made again when a folder gains or loses one.
 FOLDERS := $(shell find $(SOURCE) -type d -not -name __pycache__)
 
-.PHONY: install demo test test-slow test-connect test-spark-3.5 test-long lint clean
+.PHONY: install demo test test-slow test-connect test-spark-3.5 lint clean
 
 install: $(VENV)/installed
 
@@ -22,8 +22,9 @@ demo: install
 test: install
 	$(BIN)/pytest -m 'not slow and not connect' $(PYTEST_ARGS)
 
+# Spark's driver keeps only one core busy on small data, so two sessions run side by side.
 test-slow: install
-	$(BIN)/pytest -m 'slow and not long' $(PYTEST_ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal -m 'slow and not connect' $(PYTEST_ARGS)
 
 test-connect: install
 	$(BIN)/pytest -m connect $(PYTEST_ARGS)
@@ -34,10 +35,7 @@ $(VENV)/spark-3.5: | $(VENV)/installed
 
 test-spark-3.5: install $(VENV)/spark-3.5
 	export PYTHONPATH=$(abspath $(VENV)/spark-3.5); $(BIN)/python -c 'import pyspark; assert pyspark.__version__ < "4"' && \
-	$(BIN)/pytest -m 'core and not long' $(PYTEST_ARGS)
-
-test-long: install
-	$(BIN)/pytest -m long $(PYTEST_ARGS)
+	$(BIN)/pytest -m core $(PYTEST_ARGS)
 
 lint: install
 	$(BIN)/ruff check .

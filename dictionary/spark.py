@@ -37,8 +37,6 @@ class Storage(Protocol):
 
     def size(self, kept: DataFrame) -> int: ...
 
-    def drop(self, kept: DataFrame) -> None: ...
-
 
 def union_of(frames: Iterable[DataFrame]) -> DataFrame:
     return reduce(lambda first, second: first.union(second), frames)

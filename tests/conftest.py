@@ -3,6 +3,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from executors import SPARK_STRATEGIES, options_for_executors
 from hypothesis import HealthCheck, settings
 from project import PROJECT
 
@@ -17,7 +18,7 @@ def data():
     """The folder of public test data, which is not part of the project."""
     folder = os.environ.get("SORITES_TEST_DATA")
     if not folder or not Path(folder).is_dir():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("SORITES_TEST_DATA does not name the public test data")
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("No SORITES_TEST_DATA: see test-data.md in the docs")
     return Path(folder)
 
 
@@ -90,25 +91,27 @@ def command(capfd):
     return run
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    """Every test on Spark is slow, but for the few that are marked `core`."""
     for item in items:
         if "spark" in item.fixturenames:
             item.add_marker(pytest.mark.spark)
+        if item.get_closest_marker("spark") and not item.get_closest_marker("core"):
+            item.add_marker(pytest.mark.slow)
+
+
+@pytest.fixture(params=SPARK_STRATEGIES)
+def on_executors(request, spark):
+    """Options for `infer` or `classify`, once for each Spark strategy, with no reasoning on the driver."""
+    return options_for_executors(request, request.param)
 
 
 @pytest.fixture(
-    params=[
-        "local",
-        pytest.param("cached-schema", marks=pytest.mark.spark),
-        pytest.param("cached-schema, nothing broadcast", marks=[pytest.mark.spark, pytest.mark.slow]),
-        pytest.param("partitioned, nothing broadcast", marks=[pytest.mark.spark, pytest.mark.slow]),
-        pytest.param("mapreduce", marks=[pytest.mark.spark, pytest.mark.slow]),
-    ]
+    params=["local", *(pytest.param(name, marks=pytest.mark.spark) for name in ("driver", *SPARK_STRATEGIES))]
 )
 def every_strategy(request):
-    """Options for `infer` or `classify`, once for each way to run."""
-    strategy, _, variant = request.param.partition(", ")
-    if strategy == "local":
-        return {}
-    options = {"strategy": strategy, "spark": request.getfixturevalue("spark")}
-    return options | ({"broadcast_limit": 0} if variant else {})
+    """Options for each way to run. "driver" is cached-schema as users run it, which leaves much to the driver."""
+    if request.param in SPARK_STRATEGIES:
+        return options_for_executors(request, request.param)
+    return {} if request.param == "local" else {"strategy": "cached-schema", "spark": request.getfixturevalue("spark")}

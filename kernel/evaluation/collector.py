@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from sorites.kernel.evaluation.join import BATCH_ROWS
 from sorites.kernel.storage.layout import Columns
 from sorites.kernel.storage.relation import EMPTY, Relation
+
+_FLUSH_ROWS = 1 << 21
 
 
 def collect(batches: Iterable[Columns], known: Relation, growing: Callable[[int], None] | None = None) -> Relation:
@@ -29,6 +30,6 @@ def collect(batches: Iterable[Columns], known: Relation, growing: Callable[[int]
     for batch in batches:
         waiting.append(batch)
         rows += len(batch[0])
-        if rows >= 4 * BATCH_ROWS:
+        if rows >= _FLUSH_ROWS:
             new, rows = flush(), 0
     return flush() if waiting else new

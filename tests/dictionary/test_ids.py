@@ -36,7 +36,6 @@ def test_the_hash_is_that_of_spark_sql(spark):
     ]
 
 
-@pytest.mark.slow
 def test_thousands_of_collisions_on_spark(spark, tmp_path):
     names, constants = terms(1500), terms(20, "constant")
     triples = {(blank, iri, literal) for iri, blank, literal in zip(*[iter(names)] * 3, strict=True)}
@@ -66,7 +65,6 @@ def test_thousands_of_collisions_on_spark(spark, tmp_path):
     data.close()
 
 
-@pytest.mark.slow
 def test_a_dictionary_that_grows_many_times(spark):
     data = SparkData(spark, None, hash_bits=3)
     given = {}

@@ -89,7 +89,7 @@ def test_explain_prints_a_proof(capfd):
             "explain",
             "library.ttl",
             "--triple",
-            "<http://example.org/library/mapRoom> a <http://example.org/library/FilePath>",
+            "<http://example.org/library/mapRoom> a <http://example.org/library/Place>",
         ]
     )
     assert "[input]" in capfd.readouterr().out

@@ -90,13 +90,11 @@ def test_the_nightly_example(command):
     assert "2 added" in Path("out/nightly.html").read_text()
 
 
-@pytest.mark.slow
 def test_the_spark_example(spark, command):
     assert command("infer --config conf/spark.toml")[0] == 0
     assert ATLAS_IS_ITEM in read_triples(Path("out/closure"))
 
 
-@pytest.mark.slow
 def test_the_databricks_job_is_well_formed_and_its_task_runs(spark, tmp_path, monkeypatch):
     from databricks.sdk.service.jobs import JobSettings
 

@@ -6,7 +6,6 @@ import time
 import pytest
 
 
-@pytest.mark.slow
 @pytest.mark.spark
 def test_sigterm_within_a_spark_job_keeps_the_work_and_prints_no_stack(data, tmp_path, monkeypatch):
     monkeypatch.setenv("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")

@@ -43,7 +43,6 @@ def test_a_jupyter_notebook(name, pictures, patterns, monkeypatch, tmp_path):
     assert sum("image/png" in output.get("data", {}) for output in outputs) == pictures
 
 
-@pytest.mark.slow
 def test_the_databricks_notebook_with_a_stand_in_for_its_widgets(spark, tmp_path, capsys):
     header, source = (NOTEBOOKS / "databricks_first_closure.py").read_text().split("\n", 1)
     assert header == "# Databricks notebook source"

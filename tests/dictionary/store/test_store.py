@@ -89,7 +89,6 @@ def test_a_new_store_replaces_an_old_one_and_has_the_released_ids(on, side, stor
         assert sum(file["rows"] for file in listed(store, table)) == len(rows)
 
 
-@pytest.mark.slow
 @pytest.mark.spark
 def test_stores_with_collisions_are_the_same_on_both_sides(on, tmp_path):
     for side in ("local", "spark"):
@@ -181,7 +180,7 @@ def test_the_old_store_is_readable_until_the_new_manifest_is_in_place(store, mon
     assert len(os.listdir(store)) == 2
 
 
-@pytest.mark.parametrize("side", ["local", pytest.param("spark", marks=[pytest.mark.spark, pytest.mark.slow])])
+@pytest.mark.parametrize("side", ["local", pytest.param("spark", marks=pytest.mark.spark)])
 def test_an_empty_store(on, side, tmp_path):
     (tmp_path / "a.nt").touch()
     with on(side) as data:

@@ -147,7 +147,6 @@ def test_spark_gives_the_same_files_and_frames(on_spark, spark, tmp_path):
     assert sorted(pl.read_parquet(tmp_path / "r.parquet").rows()) == VALUES
 
 
-@pytest.mark.slow
 def test_spark_frames_in_and_out(on_spark, spark):
     table, local = encoded(on_spark, ROWS), LocalData()
     assert sorted(relation_to_polars(on_spark, table, 9).rows()) == VALUES
@@ -157,7 +156,6 @@ def test_spark_frames_in_and_out(on_spark, spark):
         loaded(on_spark, spark.createDataFrame([(None,)], "a int"), 1)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("where", ["driver", "executors", "cluster storage"])
 def test_spark_reads_the_same_facts(on_spark, tmp_path, monkeypatch, where):
     from sorites.pipelines.backends.spark.io import relations

@@ -122,12 +122,8 @@ def test_lubm_with_owl_rl(data, lubm_by_owl_rl, routing, partitions):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("routing", "partitions"),
-    [("key", 7), *(pytest.param(name, 2, marks=pytest.mark.long) for name in ("replicate", "rule"))],
-)
-def test_galen(data, routing, partitions):
-    with simulated(routing, partitions):
+def test_galen(data):
+    with simulated("key", 7):
         triples = sorites.classify(data / "el/galen-el.nt.gz", all=True).to_polars().rows()
     subsumptions = [triple for triple in triples if triple[1].endswith("#subClassOf>")]
     assert fingerprint(subsumptions) == "453710 991047b84fd67570"

@@ -17,7 +17,7 @@ from programs import (
     rdfs_graphs,
 )
 
-from sorites.kernel.evaluation import dense, fixpoint, join
+from sorites.kernel.evaluation import collector, dense, fixpoint, join
 from sorites.kernel.storage import layout, sorting
 from sorites.pipelines.core.options import Options
 from sorites.pipelines.infer.pipeline import perform
@@ -62,6 +62,7 @@ def test_rows_too_wide_for_a_word_and_joins_too_large_for_a_batch(folder, word_b
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(layout, "WORD_BITS", word_bits)
         patch.setattr(join, "BATCH_ROWS", 3)
+        patch.setattr(collector, "_FLUSH_ROWS", 2)
         check_against_naive(rules, triples, folder)
 
 

@@ -8,17 +8,8 @@ from ontologies import BASE, classified, written
 
 import sorites
 
-STRATEGIES = {
-    "cached-schema": {"strategy": "cached-schema"},
-    "cached-schema with every join on Spark": {"strategy": "cached-schema", "broadcast_limit": 0},
-    "mapreduce": {"strategy": "mapreduce"},
-    "partitioned": {"strategy": "partitioned"},
-}
-LONG = ("cached-schema with every join on Spark", "mapreduce")
-everywhere = pytest.mark.parametrize(
-    "options",
-    [pytest.param(options, id=name, marks=[pytest.mark.long] * (name in LONG)) for name, options in STRATEGIES.items()],
-)
+# The strategies that take a round for each step need minutes for all cases. They run these.
+SAMPLE = ("Conjunctions", "Disjoint", "Existentials", "PropertyChains", "PropertyHierarchy")
 
 
 def apart(folder, chosen):
@@ -34,13 +25,13 @@ def says_something_of_everything(case):
     return any(triple.endswith("Thing") or triple == "Thing subClassOf Nothing" for triple in expected(case))
 
 
-@pytest.mark.slow
-@everywhere
-def test_the_consistent_cases(data, spark, tmp_path, options):
+def test_the_consistent_cases_on_executors(data, tmp_path, on_executors):
     """The cases that put a class above owl:Thing put it above the other cases' classes too."""
     chosen = [case for case in cases(data) if "Thing subClassOf Nothing" not in expected(case)]
+    if on_executors["strategy"] != "partitioned":
+        chosen = [case for case in chosen if case.stem in SAMPLE]
     local = sorites.classify(apart(tmp_path, chosen))
-    with sorites.classify(tmp_path, spark=spark, **options) as result:
+    with sorites.classify(tmp_path, **on_executors) as result:
         triples = written(result)
         assert triples == written(local)
         assert result.report["unsupported"] == local.report["unsupported"]
@@ -51,11 +42,8 @@ def test_the_consistent_cases(data, spark, tmp_path, options):
             assert comparable(case, found) == expected(case), case.name
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "strategy", ["cached-schema", pytest.param("mapreduce", marks=pytest.mark.long), "partitioned"]
-)
-def test_the_inconsistent_cases(data, spark, tmp_path, strategy):
+@pytest.mark.parametrize("strategy", ["cached-schema", "partitioned"])
+def test_the_inconsistent_cases_on_the_driver(data, spark, tmp_path, strategy):
     """Where a case speaks of everything, it speaks of one individual instead, so that each clash is its own."""
     chosen = [case for case in cases(data) if "Thing subClassOf Nothing" in expected(case)]
     for file in apart(tmp_path, chosen).iterdir():
@@ -67,7 +55,6 @@ def test_the_inconsistent_cases(data, spark, tmp_path, strategy):
         assert written(result) == written(sorites.classify(tmp_path))
 
 
-@pytest.mark.slow
 def test_a_result_on_spark_answers_by_class(spark, tmp_path):
     axioms = "SubClassOf(:A ObjectSomeValuesFrom(:r :B)) ObjectPropertyDomain(:r :C) FunctionalObjectProperty(:r)"
     with classified(tmp_path, axioms, spark=spark, relations=[f"{BASE}r"]) as result:

@@ -106,7 +106,7 @@ def test_updates_give_the_model_of_the_changed_input(kind, seed, tmp_path):
     check_against_naive(rng, rules, draw, tmp_path)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3))])
 @pytest.mark.parametrize(
     ("rules", "settings"),
     [
@@ -131,9 +131,9 @@ def test_updates_equal_fresh_runs(rules, settings, seed, tmp_path):
         pytest.param("cached-schema", "rdfs", marks=pytest.mark.core),
         pytest.param("cached-schema", "equality", marks=pytest.mark.slow),
         pytest.param("partitioned", "rdfs", marks=pytest.mark.slow),
-        pytest.param("mapreduce", "rdfs", marks=[pytest.mark.slow, pytest.mark.long]),
-        pytest.param("partitioned", "values", marks=[pytest.mark.slow, pytest.mark.long]),
-        pytest.param("cached-schema", "negation", marks=[pytest.mark.slow, pytest.mark.long]),
+        pytest.param("mapreduce", "rdfs", marks=pytest.mark.slow),
+        pytest.param("partitioned", "values", marks=pytest.mark.slow),
+        pytest.param("cached-schema", "negation", marks=pytest.mark.slow),
     ],
 )
 def test_updates_on_spark_and_in_process_by_turns(spark, strategy, kind, tmp_path):
@@ -146,7 +146,7 @@ def test_updates_on_spark_and_in_process_by_turns(spark, strategy, kind, tmp_pat
     check_against_naive(rng, rules, draw, tmp_path, 3, (on_spark, on_spark, {}))
 
 
-@pytest.mark.parametrize("with_spark", [False, pytest.param(True, marks=[pytest.mark.spark, pytest.mark.slow])])
+@pytest.mark.parametrize("with_spark", [False, pytest.param(True, marks=pytest.mark.spark)])
 def test_updates_when_many_terms_have_one_hash(with_spark, request, tmp_path, monkeypatch):
     monkeypatch.setattr(LocalData, "__init__", narrow(LocalData))
     monkeypatch.setattr(spark_data.SparkData, "__init__", narrow(spark_data.SparkData))
@@ -185,7 +185,7 @@ def store(tmp_path):
     return tmp_path / "store"
 
 
-@pytest.mark.parametrize("side", ["local", pytest.param("spark", marks=[pytest.mark.spark, pytest.mark.slow])])
+@pytest.mark.parametrize("side", ["local", pytest.param("spark", marks=pytest.mark.spark)])
 def test_added_blank_nodes_are_new_once_and_can_be_taken_back(store, tmp_path, side, request):
     before, batch = rows_of(store), write_triples(tmp_path / "batch.nt", [("_:x", RDF_TYPE, A), ("_:x", P, C)])
     sorites.update(store, batch, **{"spark": request.getfixturevalue("spark")} if side == "spark" else {})

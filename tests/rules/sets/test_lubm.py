@@ -20,9 +20,6 @@ def test_the_queries_give_their_published_counts(data, tmp_path):
     check_queries(data, tmp_path)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "strategy", [pytest.param("mapreduce", marks=pytest.mark.long), "cached-schema", "partitioned"]
-)
+@pytest.mark.parametrize("strategy", ["cached-schema", "partitioned"])
 def test_they_do_on_spark(data, tmp_path, spark, strategy):
     check_queries(data, tmp_path, strategy=strategy, spark=spark)

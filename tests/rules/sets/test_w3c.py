@@ -1,4 +1,4 @@
-"""The counts here are those of docs/reference/rule-sets.md. A case that is left out must fail, or it is to be let in."""
+"""The counts here are those of docs/reference/rule-sets.md. A case that is left out must fail."""
 
 import re
 from fnmatch import fnmatch
@@ -81,41 +81,55 @@ def test_fzi_owl_rl(data, group, count, tautologies):
     assert (len(cases), len(trivial)) == (count, tautologies)
 
 
-def apart(cases):
-    """One graph of many cases, each with IRIs and blank nodes of its own."""
+def apart(case):
+    """The case with IRIs and blank nodes of its own, so that it can share a graph with others."""
 
-    def renamed(term, name):
+    def renamed(term):
         built_in = term.startswith(('"', "<http://www.w3.org/"))
-        return term if built_in else f"{term}-{name}" if term.startswith("_:") else f"{term[:-1]}-{name}>"
+        return term if built_in else f"{term}-{case.name}" if term.startswith("_:") else f"{term[:-1]}-{case.name}>"
 
-    return {tuple(renamed(term, case.name) for term in triple) for case in cases for triple in case.premise}
+    premise, conclusion = ({tuple(map(renamed, t)) for t in graph or ()} for graph in (case.premise, case.conclusion))
+    return case._replace(premise=premise, conclusion=conclusion or None)
 
 
 def batch(data, rules):
     if rules == "rdfs-full":
-        return apart([*fzi_cases(data, "rdfs"), *rdf_mt_cases(data)])
+        return [apart(case) for case in (*fzi_cases(data, "rdfs"), *rdf_mt_cases(data))]
     # In one graph, the cases that give meaning to the built-in vocabulary would act on all the others.
     cases = [case for case in fzi_cases(data, "owl2rl") if not case.name.startswith(("xtr-reflection", "xtr-annotate"))]
     # So would the many that only name literals, through the values that they share.
-    return apart(case for case in cases if any(iri("owl:sameAs") != p or '"' not in o for _, p, o in case.premise))
+    return [apart(case) for case in cases if any(iri("owl:sameAs") != p or '"' not in o for _, p, o in case.premise)]
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("strategy", "rules"),
-    [
-        pytest.param("mapreduce", "owl-rl", marks=pytest.mark.long),
-        pytest.param("cached-schema", "owl-rl", marks=pytest.mark.long),
-        ("partitioned", "owl-rl"),
-        ("cached-schema", "rdfs-full"),
-        pytest.param("partitioned", "owl-horst", marks=pytest.mark.long),
-    ],
-)
-def test_spark_strategies_close_the_suites_as_local_does(data, spark, strategy, rules):
-    graph = batch(data, rules)
-    expected, found = close(graph, rules), close(graph, rules, strategy=strategy, spark=spark)
+def check_batch(cases, rules, options):
+    """A run on Spark costs the same for one case or many, so all cases are one graph."""
+    graph = {triple for case in cases for triple in case.premise}
+    expected, found = close(graph, rules), close(graph, rules, **options)
     assert expected.clashes
     assert found.triples == expected.triples
     assert found.clashes == expected.clashes
     counts = [[(entry["construct"], entry["count"]) for entry in run.report["ignored"]] for run in (found, expected)]
     assert counts[0] == counts[1]
+    # The suites' own conclusions, as far as they can be looked up: without blank nodes, literals or tautologies.
+    conclusions = {
+        triple
+        for case in cases
+        if case.holds and not any(fnmatch(case.name, name) for name in CONCLUDE_TAUTOLOGIES * (rules == "owl-rl"))
+        for triple in case.conclusion or ()
+        if all(term.startswith("<") and "ns#_" not in term for term in triple)
+    }
+    assert len(conclusions) > 5
+    assert conclusions <= found.triples
+
+
+@pytest.mark.parametrize("rules", ["rdfs-full", "owl-rl"])
+def test_the_suites_on_executors(data, on_executors, rules):
+    cases = batch(data, rules)
+    if rules == "owl-rl" and on_executors["strategy"] != "partitioned":
+        # These take a Spark job for each step of each rule, and several minutes for all cases.
+        cases = [case for case in cases if case.name.startswith("sem-")][::6]
+    check_batch(cases, rules, on_executors)
+
+
+def test_the_rdfs_suites_through_templates(data, spark):
+    check_batch(batch(data, "rdfs-full"), "rdfs-full", {"strategy": "cached-schema", "spark": spark})

@@ -238,7 +238,7 @@ class SparkRelation:
         if not ours.pieces or not theirs.pieces:
             return ours
         if (kept := ours.held) is not None and (removed := theirs.held) is not None:
-            rows, others = (pl.DataFrame(ids, column_names(len(ids)), orient="col") for ids in (kept, removed))
+            rows, others = (pl.DataFrame(list(ids), column_names(len(ids)), orient="col") for ids in (kept, removed))
             return self.storage.hold(rows.join(others, rows.columns, how="anti").to_numpy().T)
         columns, left, right = column_names(self.arity), ours.frame(), theirs.frame()
         fewer, more = sorted((len(ours), len(theirs)))

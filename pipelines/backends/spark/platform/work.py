@@ -117,11 +117,6 @@ class WorkFolder:
         entry = place.system.find(place)
         return entry.size if entry and not entry.is_folder else sum(file.size for file in place.walk())
 
-    def drop(self, kept: DataFrame) -> None:
-        """Delete the rows of a kept DataFrame. Any other DataFrame has none to delete."""
-        if found := self._kept.pop(id(kept), None):
-            found[1].system.remove(found[1])
-
     def close(self) -> None:
         atexit.unregister(self.close)
         self._kept.clear()

@@ -24,6 +24,7 @@ SCHEMA = [
 DATA = [(iri("x"), iri("p"), iri("y")), (iri("z"), RDF_TYPE, iri("C5"))]
 
 
+@pytest.mark.core
 def test_plain_rdfs_is_one_pass_and_leaves_the_session_as_it_was(spark, tmp_path):
     settings = spark.sql("SET").collect()
     source = spark.createDataFrame(SCHEMA + DATA, "subject string, predicate string, object string")
@@ -38,18 +39,24 @@ def test_plain_rdfs_is_one_pass_and_leaves_the_session_as_it_was(spark, tmp_path
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("limit", [12, pytest.param(60, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("limit", [12, 60])
 def test_a_schema_that_outgrows_the_driver_while_it_is_closed(spark, tmp_path, limit):
     """With 12 rows the class hierarchy does not fit, and with 60 the templates do not."""
     report = check_against_naive("rdfs", SCHEMA + DATA, tmp_path, spark=spark, broadcast_limit=limit)
     assert len(report["rounds"]) > 1
 
 
-@pytest.mark.parametrize("seed", [1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seed", [1, 2])
 def test_random_programs_with_negation(seed, every_strategy, tmp_path):
     rng = random.Random(seed)
     triples = [(rng.choice(NODES), rng.choice(PREDICATES), rng.choice(NODES + NUMBERS)) for _ in range(12)]
     check_against_naive(random_program(rng, negation=True, values=True), triples, tmp_path, **every_strategy)
+
+
+@pytest.mark.core
+def test_a_chain_of_two_rules_on_executors(on_executors, tmp_path):
+    rules = PREFIX + "[?y, :q, ?x] :- [?x, :p, ?y] . [?x, a, :Linked] :- [?x, :q, ?y], NOT [?x, :p, ?y] ."
+    check_against_naive(rules, DATA, tmp_path, **on_executors)
 
 
 def test_rules_whose_schema_is_absent_start_no_job(spark, tmp_path):
@@ -95,9 +102,9 @@ KNOWN = {
     ("name", "strategy"),
     [
         *[pytest.param(name, "local", marks=[pytest.mark.slow] * ("lubm-10" in name)) for name in KNOWN],
-        pytest.param("lubm/lubm-1.nt.gz", "cached-schema", marks=pytest.mark.core),
-        pytest.param("rl/brick", "cached-schema", marks=pytest.mark.slow),
-        pytest.param("rl/dbpedia", "mapreduce", marks=[pytest.mark.slow, pytest.mark.core]),
+        pytest.param("lubm/lubm-1.nt.gz", "cached-schema", marks=[pytest.mark.spark, pytest.mark.core]),
+        pytest.param("rl/brick", "cached-schema", marks=pytest.mark.spark),
+        pytest.param("rl/dbpedia", "mapreduce", marks=[pytest.mark.spark, pytest.mark.slow, pytest.mark.core]),
     ],
 )
 def test_known_rdfs_closures(data, name, strategy, request, tmp_path):

@@ -30,7 +30,6 @@ FORKS = [
     (iri("x"), SAME_AS, iri(0)),
     (iri("x"), iri("p"), iri("a")),
 ]
-slow, long = pytest.mark.slow, [pytest.mark.slow, pytest.mark.long]
 
 
 @pytest.fixture
@@ -63,11 +62,11 @@ def expected(triples):
     ("rules", "triples", "way"),
     [
         pytest.param(WALK, CHAIN, "cached-schema --broadcast-limit 0", marks=pytest.mark.core, id="cached-schema"),
-        pytest.param(WALK, CHAIN, "mapreduce", marks=slow, id="mapreduce"),
-        pytest.param(WALK, CHAIN, "partitioned --broadcast-limit 0 --partitions 5", marks=slow, id="partitioned"),
-        pytest.param(GAME, CHAIN, "cached-schema", marks=slow, id="negation"),
-        pytest.param(COUNT, CHAIN[:3], "cached-schema", marks=slow, id="values"),
-        pytest.param(EQUALITY_RULES, FORKS, "cached-schema", marks=long, id="equality"),
+        pytest.param(WALK, CHAIN, "mapreduce", id="mapreduce"),
+        pytest.param(WALK, CHAIN, "partitioned --broadcast-limit 0 --partitions 5", id="partitioned"),
+        pytest.param(GAME, CHAIN, "cached-schema", id="negation"),
+        pytest.param(COUNT, CHAIN[:3], "cached-schema", id="values"),
+        pytest.param(EQUALITY_RULES, FORKS, "cached-schema", id="equality"),
     ],
 )
 def test_a_run_that_is_stopped_twice_ends_exact(on_spark, rules, triples, way):
@@ -138,7 +137,6 @@ def test_a_mistake_leaves_no_work_folder(on_spark):
     assert not list(Path("work").iterdir())
 
 
-@pytest.mark.slow
 def test_an_update_that_computes_again_is_resumed(on_spark, command):
     Path("rules").write_text(PREFIX + WALK)
     write_triples(Path("in.nt"), CHAIN)

@@ -73,7 +73,6 @@ def test_a_museum_dump(read, data, tmp_path):
     assert triples == read(tmp_path / "a.nt", session=None, on_error="skip", rejects=str(tmp_path / "rejects.tsv"))[0]
 
 
-@pytest.mark.slow
 def test_one_gzip_file_is_spread_over_the_cores(spark, new_data, data):
     session = spark.newSession()
     # Otherwise Spark thinks this little data not worth a second task.

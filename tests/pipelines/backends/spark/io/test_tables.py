@@ -2,6 +2,7 @@ import polars as pl
 import pytest
 from chispa import assert_df_equality
 
+import sorites
 from sorites.dictionary.hashing import hash_id
 from sorites.dictionary.spark import SparkDictionary
 from sorites.errors import InputError, LimitError
@@ -67,19 +68,17 @@ def test_a_dictionary_too_large_to_broadcast(spark, new_data, source, monkeypatc
     assert_df_equality(terms, expected, ignore_row_order=True, ignore_nullable=True)
 
 
-def test_work_files_go_when_dropped_closed_or_failed(spark, new_data, tmp_path):
+def test_work_files_go_when_closed_or_failed(spark, new_data, tmp_path):
     work = tmp_path / "work [1]"
     data = new_data(work_dir=str(work))
     before = jobs(spark)
     kept = data.work.keep(spark.range(3))
     assert jobs(spark) - before == 1
     assert_df_equality(kept, spark.range(3), ignore_row_order=True, ignore_nullable=True)
-    data.work.drop(kept)
-    assert not list(work.rglob("*.parquet"))
     data.close()
     assert not list(work.iterdir())
 
     (tmp_path / "bad.ttl").write_text("nonsense")
     with pytest.raises(InputError):
-        new_data(work_dir=str(work)).load([tmp_path / "bad.ttl"], ReadOptions(), ())
+        sorites.infer(tmp_path / "bad.ttl", spark=spark, work_dir=work)
     assert not list(work.iterdir())

@@ -123,7 +123,6 @@ def test_outputs_that_are_refused(new_data, splitting, mounted, tmp_path, remote
     new_data(splitting).check_output(f"{root}/old.nt", WriteOptions(overwrite=True), [f"{root}/in"])
 
 
-@pytest.mark.slow
 def test_outputs_on_any_hadoop_file_system(new_data, read, splitting, mounted, loaded, tmp_path):
     (tmp_path / "in.nt").write_text(loaded[2].read_text() + "bad\n")
     data = new_data(splitting, work_dir=f"{mounted}/work")
@@ -138,7 +137,6 @@ def test_outputs_on_any_hadoop_file_system(new_data, read, splitting, mounted, l
     assert not [*(tmp_path / "work").iterdir(), *tmp_path.glob(".sorites*")]
 
 
-@pytest.mark.slow
 def test_a_store_is_claimed_and_updated_on_any_hadoop_file_system(splitting, mounted, tmp_path):
     below = "<http://www.w3.org/2000/01/rdf-schema#subClassOf>"
     write_triples(tmp_path / "in.nt", [("<a:A>", below, "<a:B>")])

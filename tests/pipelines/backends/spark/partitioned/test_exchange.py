@@ -47,7 +47,6 @@ def test_lubm(spark, data):
         assert (result.report["partitions"], len(result.report["rounds"])) == (2, 2)
 
 
-@pytest.mark.slow
 def test_spark_finds_a_heavy_key(spark, tmp_path):
     (tmp_path / "rules.dlog").write_text("fan(?x, ?a) :- likes(?x, ?k), made(?k, ?a) .")
     people, things = np.arange(1000, 9000), np.arange(1000)
@@ -61,8 +60,6 @@ def test_spark_finds_a_heavy_key(spark, tmp_path):
         assert max(entry["load_ratio"] for entry in result.report["rounds"]) < 1.5
 
 
-@pytest.mark.slow
-@pytest.mark.long
 def test_galen(spark, data):
     with sorites.classify(data / "el/galen-el.nt.gz", all=True, spark=spark, strategy="partitioned") as result:
         subsumptions = [triple for triple in result.to_polars().rows() if triple[1].endswith("#subClassOf>")]

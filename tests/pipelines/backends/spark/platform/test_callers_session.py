@@ -49,7 +49,6 @@ def test_jobs_have_labels_and_the_session_is_left_as_it_was(spark, group, strate
     assert labels[-1] == "the caller's own"
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("ours", [False, True])
 def test_more_data_gets_more_partitions(spark, group, ours, data, tmp_path, monkeypatch):
     untuned = spark.newSession()
@@ -65,7 +64,6 @@ def test_more_data_gets_more_partitions(spark, group, ours, data, tmp_path, monk
     assert (untuned.conf.get("spark.sql.shuffle.partitions") != "1") == ours
 
 
-@pytest.mark.slow
 def test_joins_on_more_partitions_than_the_session_has(spark, tmp_path, monkeypatch):
     monkeypatch.setattr(shuffles, "ROWS_PER_PARTITION", 2)
     chain = [(iri(n), iri("p"), iri(n + 1)) for n in range(6)]

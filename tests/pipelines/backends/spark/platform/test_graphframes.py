@@ -27,7 +27,6 @@ assert list(map(tuple, paths.select("a.id", "b.id", "c.id").collect())) == [("<a
 """
 
 
-@pytest.mark.slow
 @pytest.mark.spark
 def test_a_session_of_our_own_has_the_jar_and_keeps_nothing_cached(tmp_path, monkeypatch):
     (tmp_path / "rules.dlog").write_text(PREFIX + EQUALITY_RULES)
