@@ -48,15 +48,15 @@ _LITERAL = rb'"(?:[^"\\]|\\.)*+"(?:@[\w-]+|\^\^<[^>]*>)?'
 _STATEMENT = re.compile(rb"%s\s*<[^>]*>\s*(?:%s|%s)\s*(%s)?\s*\.\s*(?:#.*)?" % (_NODE, _NODE, _LITERAL, _NODE))
 _NOT_DATA = re.compile(r"(?is)[._].*|.*\.crc|thumbs\.db|desktop\.ini|(?:readme|licen[cs]e)(?:\.md|\.txt)?")
 _DIRECTIVE = re.compile(rb"@prefix\b|@base\b|(?i:prefix|base)\s")
-_FUNCTIONAL = re.compile(r"(?:\s++|#[^\r\n]*+)*+(?:Prefix|Ontology)\s*\(")
-_OBO = re.compile(
+# These three are compiled on first use, because few runs need them.
+_FUNCTIONAL = r"(?:\s++|#[^\r\n]*+)*+(?:Prefix|Ontology)\s*\("
+_OBO = (
     r"(?:\s++|![^\r\n]*+)*+(?:\[(?:Term|Typedef|Instance)\][ \t]*(?:[\r\n!]|$)"
     r"|(?:format-version|data-version|ontology|date|saved-by|auto-generated-by|default-namespace|subsetdef|remark"
     r"|import|idspace|synonymtypedef):(?:[ \t]|\d))"
 )
-_XML_ROOT = re.compile(
-    r"(?:\s++|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[>]*+(?:\[.*?\]\s*)?>)*+<(?:[\w.-]+:)?Ontology(?=[\s/>])([^>]*)",
-    re.DOTALL,
+_XML_ROOT = (
+    r"(?s)(?:\s++|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[>]*+(?:\[.*?\]\s*)?>)*+<(?:[\w.-]+:)?Ontology(?=[\s/>])([^>]*)"
 )
 
 
@@ -102,11 +102,11 @@ def sniff_syntax(head: bytes) -> str:
 def sniff_ontology(head: bytes) -> str | None:
     """The syntax of a file that starts with these bytes: functional, owlxml, obo, or None for any other."""
     text = head.decode("utf-8-sig", errors="replace")
-    if _FUNCTIONAL.match(text):
+    if re.match(_FUNCTIONAL, text):
         return "functional"
-    if _OBO.match(text):
+    if re.match(_OBO, text):
         return "obo"
-    root = _XML_ROOT.match(text)
+    root = re.match(_XML_ROOT, text)
     # RDF/XML may leave out rdf:RDF, and so have owl:Ontology as its root.
     return "owlxml" if root and not re.search(r":(?:about|ID)\s*=", root[1]) else None
 

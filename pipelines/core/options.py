@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, TypedDict
 
 from sorites.errors import UsageError
 from sorites.formats.io.options import ReadOptions
-from sorites.rules.distribution.routing import ROUTINGS
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -64,6 +63,8 @@ class Options:
     def __post_init__(self) -> None:
         require_choice("strategy", self.strategy, STRATEGIES)
         if self.routing is not None:
+            from sorites.rules.distribution.routing import ROUTINGS
+
             require_choice("routing", self.routing, ROUTINGS)
         if (self.routing or self.partitions) and self.strategy != "partitioned":
             raise UsageError("routing and partitions are options of the partitioned strategy. Choose that as well.")
