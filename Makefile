@@ -19,8 +19,9 @@ demo: install
 	$(BIN)/sorites infer examples/library.ttl -o out/inferred.nt --overwrite --inferred-only --strategy cached-schema
 	cat out/inferred.nt
 
+# The tests on Spark are one group, and so share a session in one of the two processes.
 test: install
-	$(BIN)/pytest -m 'not slow and not connect' $(PYTEST_ARGS)
+	$(BIN)/pytest -n 2 --dist loadgroup -m 'not slow and not connect' $(PYTEST_ARGS)
 
 # Spark's driver keeps only one core busy on small data, so two sessions run side by side.
 test-slow: install

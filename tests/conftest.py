@@ -97,8 +97,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "spark" in item.fixturenames:
             item.add_marker(pytest.mark.spark)
-        if item.get_closest_marker("spark") and not item.get_closest_marker("core"):
-            item.add_marker(pytest.mark.slow)
+        if item.get_closest_marker("spark"):
+            item.add_marker(pytest.mark.xdist_group("spark") if item.get_closest_marker("core") else pytest.mark.slow)
 
 
 @pytest.fixture(params=SPARK_STRATEGIES)

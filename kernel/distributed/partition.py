@@ -78,7 +78,7 @@ class _Partition:
         common = self._derive(self.everywhere, _minus(kept, replicas), replicas, blockers, on_replicas)
         delta = _union(given, _minus(replicas, kept), common)
         arrived = _minus(_minus(inbox[MessageKind.SENT], kept), delta)
-        # The senders have done the rest, so arrivals take one step through the joins, and then count as old.
+        # Their senders applied the other clauses, so received rows take one step through the joins and are then old.
         one_step = replace(self.watcher, one_step=True)
         met = _minus(self._derive(self._on_arrivals(), kept, arrived, blockers, one_step), delta)
         old = {**plus(kept, arrived), HEAVY: heavy}

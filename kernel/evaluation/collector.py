@@ -11,9 +11,9 @@ _FLUSH_ROWS = 1 << 21
 
 
 def collect(batches: Iterable[Columns], known: Relation, growing: Callable[[int], None] | None = None) -> Relation:
-    """The new rows. Duplicates are dropped as batches come, so memory follows the result.
+    """The rows of the batches that are not `known`.
 
-    `growing` is told its size.
+    Duplicates are dropped as batches come, so memory follows the result. `growing` is called with the result's size.
     """
     new = EMPTY
     waiting: list[Columns] = []

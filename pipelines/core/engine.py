@@ -56,7 +56,11 @@ class Engine(Protocol[Rows]):
         blockers: Mapping[str, Rows],
         monitor: Monitor,
     ) -> dict[str, Rows]:
-        """The fixpoint, as `kernel.evaluation.fixpoint.saturate` defines it. Only here do Spark strategies differ."""
+        """All that follows from `old`, which is closed under the clauses, and `delta`, which is disjoint from it.
+
+        The result has both. Negated atoms are looked up in `blockers`. On Spark, call `monitor.record_round` and
+        `monitor.checkpoint` after each round, and stop if there is more to do but `monitor.may_go_on` says no.
+        """
 
     def rows(self, table: Any) -> Rows:
         """The distinct rows of a table of `Data`."""

@@ -63,7 +63,7 @@ class Run:
             with nullcontext() if self.backend.is_local else self.backend.on_spark(), self.monitor.phase(name):
                 yield
         except MemoryError:
-            advice = "Use --strategy cached-schema or partitioned, which run on Spark and spill to disk."
+            advice = "Use --strategy cached-schema or partitioned, which run on Spark."
             if not self.backend.is_local:
                 advice = "The driver holds less with a lower --broadcast-limit."
             raise LimitError(f"this machine's memory does not hold the run. {advice}") from None

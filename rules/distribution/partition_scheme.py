@@ -1,8 +1,7 @@
-"""Chooses which patterns are replicated to every partition, and the column by which each other relation is partitioned.
+"""Chooses which patterns are replicated to every partition, and the column on which each other relation is hashed.
 
-Any choice gives the right closure. A good one keeps a recursion inside a partition. It partitions the relation that
-grows by a column that the rules pass on unchanged, and replicates the relations that are joined with it on other
-columns.
+Any choice gives the right closure. A good one keeps a recursion inside a partition. It partitions the growing relation
+on a column that the rules pass on unchanged, and replicates the relations that are joined with it on other columns.
 """
 
 from collections import defaultdict

@@ -98,14 +98,11 @@ class Placement:
         return max(variables_of(atoms), key=merit)
 
     def _on_replicas(self, clause: Clause, group: Group) -> str:
-        variables = clause.head.variables or variables_of(clause.body)
         if self.is_replicated(clause.head):
             self.everywhere.append(clause)
             return "in every partition, on replicas"
-        if not variables:
-            self.meeting.append((clause, Group(group.first, 1)))
-            return "in one partition, on replicas"
-        key = max(variables, key=lambda variable: self.scheme.key_of(clause.head) == variable)
+        # A head with no variables is always replicated.
+        key = max(clause.head.variables, key=lambda variable: self.scheme.key_of(clause.head) == variable)
         self.meeting.append((_only_at_owner(clause, key, group), group))
         return f"on replicas, partitioned by {key}"
 

@@ -8,7 +8,7 @@ from sorites.rules.program import RDF_TYPE, TRIPLE, Clause
 
 
 def with_small_schema(clauses: Sequence[Clause]) -> Split:
-    """The division that cached-schema makes when all that may be schema fits the driver."""
+    """The split that cached-schema makes when all that may be schema fits the driver."""
     atoms = (atom for clause in clauses for atom in clause.atoms)
     return split(clauses, {atom.pattern for atom in atoms if may_be_schema(atom, RDF_TYPE)})
 

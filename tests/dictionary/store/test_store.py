@@ -67,6 +67,7 @@ def test_a_store_of_version_1_is_read(on, side, store):
 
 @pytest.mark.parametrize(("writer", "reader"), [("local", "spark"), ("spark", "local")])
 @pytest.mark.core
+@pytest.mark.slow
 def test_lubm_through_a_store_of_the_other_side(spark, writer, reader, data, tmp_path):
     strategy = {"local": ["--strategy", "local"], "spark": ["--master", spark.conf.get("spark.master")]}
     main(["compress", str(data / "lubm/lubm-1.nt.gz"), "-o", str(tmp_path / "store"), *strategy[writer]])

@@ -17,7 +17,7 @@ import sorites
 from sorites.dictionary.store import lease
 from sorites.dictionary.store import tables as store
 from sorites.dictionary.store.folder import LocalFolder
-from sorites.dictionary.store.manifest import read_manifest
+from sorites.dictionary.store.manifest import MANIFEST, read_manifest
 from sorites.dictionary.store.transaction import Transaction
 from sorites.rules.program import RDF_TYPE
 
@@ -179,3 +179,13 @@ def test_a_full_disk_is_one_message_and_harms_nothing(kept, command, monkeypatch
     status, _, err = command(line, "--quiet")
     assert (status, err.startswith("error: kept: The disk is full"), len(err.splitlines())) == (1, True, 1)
     assert (rows_of(kept), strays(kept)) == (closure("old"), set())
+
+
+def test_a_writer_does_not_commit_over_a_manifest_that_changed(tmp_path):
+    sorites.infer(frame(SCHEMA)).write(tmp_path / "store", format="store")
+    folder = LocalFolder(tmp_path / "store")
+    with Transaction(folder) as transaction:
+        folder.write(MANIFEST, changed := folder.read(MANIFEST) + b" ")
+        with pytest.raises(sorites.OutputError, match="changed the store meanwhile"):
+            transaction.commit(read_manifest(folder))
+    assert folder.read(MANIFEST) == changed

@@ -52,6 +52,7 @@ relations = st.integers(1, 3).flatmap(lambda arity: st.lists(st.tuples(*[terms] 
 
 
 @settings(max_examples=120)
+@pytest.mark.slow
 @given(relations)
 @example([('"name"', '"size"'), ('"a"', typed(1))])
 @example([('"1,5"',), ('"2,5"',)])

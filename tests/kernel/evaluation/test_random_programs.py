@@ -2,6 +2,7 @@
 
 import random
 from dataclasses import replace
+from unittest.mock import Mock
 
 import pytest
 from hypothesis import given, settings
@@ -55,15 +56,20 @@ def test_merging_equal_terms_gives_what_the_equality_rules_give(folder, triples)
     check_against_naive(PREFIX + EQUALITY_RULES, triples, folder)
 
 
-@pytest.mark.parametrize("word_bits", [12, 16])
-@settings(max_examples=50)
-@given(rules=programs(negation=True), triples=graphs())
-def test_rows_too_wide_for_a_word_and_joins_too_large_for_a_batch(folder, word_bits, rules, triples):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(layout, "WORD_BITS", word_bits)
-        patch.setattr(join, "BATCH_ROWS", 3)
-        patch.setattr(collector, "_FLUSH_ROWS", 2)
+@pytest.mark.parametrize(("word_bits", "kind"), [(12, "Ranks"), (5, "Wide")])
+def test_rows_too_wide_for_a_word_and_joins_too_large_for_a_batch(folder, monkeypatch, word_bits, kind):
+    monkeypatch.setattr(layout, "WORD_BITS", word_bits)
+    monkeypatch.setattr(join, "BATCH_ROWS", 3)
+    monkeypatch.setattr(collector, "_FLUSH_ROWS", 2)
+    monkeypatch.setattr(layout, kind, made := Mock(wraps=getattr(layout, kind)))
+
+    @settings(max_examples=50)
+    @given(rules=programs(negation=True), triples=graphs())
+    def check(rules, triples):
         check_against_naive(rules, triples, folder)
+
+    check()
+    assert made.call_count > 50
 
 
 @settings(max_examples=80)

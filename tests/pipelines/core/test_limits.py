@@ -63,3 +63,10 @@ def test_a_transitive_chain_of_a_thousand_links_takes_few_rounds(rules):
     result = sorites.infer(chain(1000), rules(":next[?x, ?z] :- :next[?x, ?y], :next[?y, ?z] ."))
     assert len(result) == 1000 * 1001 // 2
     assert len(result.report["rounds"]) <= 11
+
+
+def test_each_further_round_keeps_what_the_earlier_ones_found(rules):
+    results = [sorites.infer(rules=rules(COUNTER), max_rounds=rounds) for rounds in range(1, 9)]
+    counts = [len(result.relation("n")) for result in results]
+    assert counts == sorted(counts)
+    assert 1 <= counts[0] < counts[-1]

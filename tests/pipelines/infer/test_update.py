@@ -128,12 +128,12 @@ def test_updates_equal_fresh_runs(rules, settings, seed, tmp_path):
 @pytest.mark.parametrize(
     ("strategy", "kind"),
     [
-        pytest.param("cached-schema", "rdfs", marks=pytest.mark.core),
-        pytest.param("cached-schema", "equality", marks=pytest.mark.slow),
-        pytest.param("partitioned", "rdfs", marks=pytest.mark.slow),
-        pytest.param("mapreduce", "rdfs", marks=pytest.mark.slow),
-        pytest.param("partitioned", "values", marks=pytest.mark.slow),
-        pytest.param("cached-schema", "negation", marks=pytest.mark.slow),
+        pytest.param("cached-schema", "rdfs", marks=[pytest.mark.core, pytest.mark.slow]),
+        ("cached-schema", "equality"),
+        ("partitioned", "rdfs"),
+        ("mapreduce", "rdfs"),
+        ("partitioned", "values"),
+        ("cached-schema", "negation"),
     ],
 )
 def test_updates_on_spark_and_in_process_by_turns(spark, strategy, kind, tmp_path):
@@ -315,3 +315,10 @@ def test_a_released_closure_with_equal_terms_is_updated(tmp_path):
         *((member, *pair) for member in equal for pair in (email, (iri("count"), integer(2)))),
         *((member, SAME_AS, other) for member in equal for other in equal if other != member),
     }
+
+
+def test_the_state_of_another_plan_is_not_used(store):
+    edit(store, lambda closure: closure.update(plan="0" * 64))
+    report = sorites.update(store, frame([(C, RDF_TYPE, A)]))
+    assert (report["update"]["incremental"], "another version" in report["update"]["reason"]) == (False, True)
+    assert rows_of(store, "inferred") == [(C, RDF_TYPE, B), ("_:x", RDF_TYPE, B)]

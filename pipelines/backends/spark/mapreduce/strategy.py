@@ -197,7 +197,7 @@ def _chain(number: int, clause: Clause, steps: Sequence[tuple[Scan, int]], parti
         later = [later_scan.atom for later_scan, _ in rest[level + 1 :]]
         needed = {*variables_of((clause.head, *later)), *variables_in(*filters)}
         output = tuple(variable for variable in bound if variable in needed) if later else clause.head.terms
-        # Copying the smaller side this often moves no more rows than the larger side has.
+        # Replicating the smaller side this often moves no more rows than the larger side has.
         replicated = RIGHT if negated or size <= left_size else LEFT
         salts = max(1, min(partitions, left_size // size if replicated == RIGHT else size // left_size))
         concludes = None if later else clause.head.relation

@@ -146,7 +146,7 @@ class Partitioning(Generic[Rows]):
     ) -> set[Atom]:
         """Run rounds until nothing is sent or a limit is reached.
 
-        It stops early, and gives them, if replicated patterns grow too large.
+        If some replicated patterns grow too large, it stops early and returns those patterns.
         """
         routing, loads = running.config.owners.routing, running.loads
         sizes = {name: len(rows) for name, rows in facts.items()}

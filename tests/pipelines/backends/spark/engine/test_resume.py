@@ -20,6 +20,7 @@ from sorites.rules.program import RDF_TYPE, TRIPLE
 from sorites.rules.sets.loading import combine, load_program
 from sorites.rules.syntax.parser import parse
 
+CORE = [pytest.mark.core, pytest.mark.slow]
 WALK = "[?y, a, :reached] :- [?x, a, :reached], [?x, :p, ?y] . [:0, a, :reached] ."
 GAME = "[?x, a, :won] :- [?x, :p, ?y], NOT [?y, a, :won] ."
 COUNT = "[?y, :q, ?m] :- [?x, :q, ?n], [?x, :p, ?y], BIND(?n + 1 AS ?m) . [:0, :q, 0] ."
@@ -61,7 +62,13 @@ def expected(triples):
 @pytest.mark.parametrize(
     ("rules", "triples", "way"),
     [
-        pytest.param(WALK, CHAIN, "cached-schema --broadcast-limit 0", marks=pytest.mark.core, id="cached-schema"),
+        pytest.param(
+            WALK,
+            CHAIN,
+            "cached-schema --broadcast-limit 0",
+            marks=CORE,
+            id="cached-schema",
+        ),
         pytest.param(WALK, CHAIN, "mapreduce", id="mapreduce"),
         pytest.param(WALK, CHAIN, "partitioned --broadcast-limit 0 --partitions 5", id="partitioned"),
         pytest.param(GAME, CHAIN, "cached-schema", id="negation"),

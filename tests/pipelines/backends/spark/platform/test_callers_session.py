@@ -29,7 +29,7 @@ def group(spark, request):
 @pytest.mark.parametrize(
     "strategy",
     [
-        pytest.param("cached-schema", marks=pytest.mark.core),
+        pytest.param("cached-schema", marks=[pytest.mark.core, pytest.mark.slow]),
         *(pytest.param(name, marks=pytest.mark.slow) for name in ("partitioned", "mapreduce")),
     ],
 )
