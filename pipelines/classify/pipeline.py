@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache
 from typing import Any, Unpack
 
+from sorites.formats.sources import paths_among
 from sorites.pipelines.classify.classification import Classification
 from sorites.pipelines.classify.imports import find_imports
 from sorites.pipelines.classify.relations import ElRelations, term_of
@@ -44,7 +45,7 @@ def perform(
             el = ElRelations(run.engine, run.data, run.evaluate(given).true)
         with run.phase("collect"):
             report = report_on(run, el, imports, len(given[TRIPLE]))
-        result = Classification(run, el, report | run.report(), list(imports.located.values()))
+        result = Classification(run, el, report | run.report(), paths_among(imports.sources))
         if outputs:
             outputs.write(result)
             outputs.finish(run, result.report, f"{report['classes']:,} classes, {len(result):,} triples written")

@@ -13,7 +13,5 @@ def test_a_triangle_in_which_each_row_takes_its_own_order(tmp_path):
 
 
 def test_a_bind_tests_a_variable_that_an_atom_binds(tmp_path):
-    (tmp_path / "rules").write_text(
-        "e(1, 2) . e(2, 5) . next(?x, ?y) :- e(?x, ?y), BIND(?x + 1 AS ?y), FILTER(?y > 0) ."
-    )
-    assert sorites.infer(rules=tmp_path / "rules").relation("next").rows() == [(1, 2)]
+    (tmp_path / "rules").write_text("e(1, 2) . e(2, 5) . up(?x, ?y) :- e(?x, ?y), BIND(?x + 1 AS ?y), FILTER(?y > 0) .")
+    assert sorites.infer(rules=tmp_path / "rules").relation("up").rows() == [(1, 2)]
