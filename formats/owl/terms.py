@@ -6,15 +6,9 @@ import pyoxigraph as ox
 
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.rdf.iris import BadTerm, iri_term, shortened
-from sorites.formats.rdf.terms import rdf
+from sorites.formats.rdf.terms import NAMESPACES, rdf
 
-PREFIXES = {
-    "rdf": "http://www.w3.org/1999/02/22-rdf-syntax-ns#",
-    "rdfs": "http://www.w3.org/2000/01/rdf-schema#",
-    "owl": "http://www.w3.org/2002/07/owl#",
-    "xsd": "http://www.w3.org/2001/XMLSchema#",
-    "xml": "http://www.w3.org/XML/1998/namespace",
-}
+PREFIXES = {**NAMESPACES, "xml": "http://www.w3.org/XML/1998/namespace"}
 BUILT_IN = tuple(f"<{namespace}" for namespace in PREFIXES.values())
 
 

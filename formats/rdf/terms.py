@@ -9,9 +9,13 @@ COLUMNS = ("subject", "predicate", "object")
 
 RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
 XSD = "http://www.w3.org/2001/XMLSchema#"
-rdf = f"<{RDF}{{}}>".format
-rdfs = "<http://www.w3.org/2000/01/rdf-schema#{}>".format
-owl = "<http://www.w3.org/2002/07/owl#{}>".format
+NAMESPACES = {
+    "rdf": RDF,
+    "rdfs": "http://www.w3.org/2000/01/rdf-schema#",
+    "owl": "http://www.w3.org/2002/07/owl#",
+    "xsd": XSD,
+}
+rdf, rdfs, owl = (f"<{NAMESPACES[prefix]}{{}}>".format for prefix in ("rdf", "rdfs", "owl"))
 
 Triple = tuple[str, str, str]
 

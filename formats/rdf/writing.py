@@ -10,14 +10,7 @@ import polars as pl
 from sorites.formats.io.compression import compressing
 from sorites.formats.io.output import Output
 from sorites.formats.io.streams import in_parallel
-from sorites.formats.rdf.terms import COLUMNS, RDF, XSD
-
-_PREFIXES = {
-    "rdf": RDF,
-    "rdfs": "http://www.w3.org/2000/01/rdf-schema#",
-    "owl": "http://www.w3.org/2002/07/owl#",
-    "xsd": XSD,
-}
+from sorites.formats.rdf.terms import COLUMNS, NAMESPACES, RDF
 
 
 def write_stream(stream: BinaryIO, batches: Iterable[pl.DataFrame], output: Output) -> None:
@@ -29,7 +22,7 @@ def write_stream(stream: BinaryIO, batches: Iterable[pl.DataFrame], output: Outp
         return
     with compressing(stream, output.compression) if output.compression else nullcontext(stream) as sink:
         if output.syntax == "turtle":
-            sink.write("".join(f"@prefix {prefix}: <{iri}> .\n" for prefix, iri in _PREFIXES.items()).encode())
+            sink.write("".join(f"@prefix {prefix}: <{iri}> .\n" for prefix, iri in NAMESPACES.items()).encode())
         # Other threads make the text, and this one compresses and writes it.
         with closing(in_parallel(_turtle if output.syntax == "turtle" else joined, batches)) as texts:
             for text in texts:
@@ -49,7 +42,7 @@ def _turtle(triples: pl.DataFrame) -> memoryview:
 
 
 def _prefixed(term: pl.Expr) -> pl.Expr:
-    for prefix, iri in _PREFIXES.items():
+    for prefix, iri in NAMESPACES.items():
         term = term.str.replace(rf"<{pl.escape_regex(iri)}([A-Za-z][A-Za-z0-9]*)>\z", f"{prefix}:$1")
     return term
 

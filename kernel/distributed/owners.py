@@ -6,25 +6,14 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from sorites.kernel.evaluation.numbering import Ids
+from sorites.kernel.evaluation.numbering import Ids, matches
 from sorites.kernel.storage.layout import distinct
 from sorites.kernel.storage.sorted_run import Mask
 from sorites.rules.distribution.placement import Group, Route
 from sorites.rules.distribution.routing import Routing
-from sorites.rules.program import Atom, Variable
 
 # Positions of rows, and the partition for each.
 Moves = tuple[Ids, Ids]
-
-
-def matches(pattern: Atom, ids: Ids) -> Mask:
-    found = np.ones(ids.shape[1], bool)
-    for position, term in enumerate(pattern.terms):
-        if not isinstance(term, Variable):
-            found &= ids[position] == term
-        elif (first := pattern.terms.index(term)) != position:
-            found &= ids[position] == ids[first]
-    return found
 
 
 def _hashed(columns: Ids, choices: int | Ids) -> Ids:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sorites.kernel.evaluation.join import Kinds
 from sorites.kernel.storage.layout import distinct
 from sorites.kernel.storage.relation import Relation
-from sorites.rules.program import Clause
+from sorites.rules.program import Atom, Clause, Variable
 
 Ids = NDArray[np.int64]
 
@@ -49,3 +49,14 @@ class Numbering:
         constants = distinct(np.array([term for clause in clauses for term in clause.constants], np.int64))
         numbers = dict(zip(constants.tolist(), self.numbers(constants).tolist(), strict=True))
         return [clause.map_constants(numbers.__getitem__) for clause in clauses]
+
+
+def matches(pattern: Atom, ids: Ids) -> NDArray[np.bool_]:
+    """For each row of these columns, whether it matches the pattern."""
+    found = np.ones(ids.shape[1], bool)
+    for position, term in enumerate(pattern.terms):
+        if not isinstance(term, Variable):
+            found &= ids[position] == term
+        elif (first := pattern.terms.index(term)) != position:
+            found &= ids[position] == ids[first]
+    return found

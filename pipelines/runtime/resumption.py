@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from sorites.errors import InputError, LimitError, RuleError, UsageError
@@ -18,9 +17,7 @@ if TYPE_CHECKING:
 # Another try would meet these again.
 _LASTING = InputError, RuleError, UsageError, LimitError
 # What has been found stays true whatever these are.
-_MAY_CHANGE: dict[str, Any] = dict.fromkeys(
-    ("spark", "master", "progress", "partitions", "max_rounds", "max_triples", "time_limit")
-)
+_MAY_CHANGE = "spark", "master", "progress", "partitions", "max_rounds", "max_triples", "time_limit"
 
 
 class Resumption:
@@ -42,7 +39,8 @@ class Resumption:
 
             if can_be_read_again(inputs):
                 self.journal = Journal(engine, monitor, self._output)
-                identity = {"rules": plan_digest(plan), "options": replace(options, **_MAY_CHANGE), **same}
+                fixed = {name: value for name, value in vars(options).items() if name not in _MAY_CHANGE}
+                identity = {"rules": plan_digest(plan), "options": fixed, **same}
                 given = self.journal.start(inputs, identity, self._wanted)
         if given is not None:
             self.rounds_done = len(monitor.rounds)

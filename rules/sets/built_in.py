@@ -2,11 +2,9 @@
 
 from functools import partial
 
-from sorites.rules.program import RuleSet
+from sorites.rules.program import STANDARD_PREFIXES, RuleSet
 
-_RDF = "<http://www.w3.org/1999/02/22-rdf-syntax-ns#{}>".format
-_RDFS = "<http://www.w3.org/2000/01/rdf-schema#{}>".format
-_OWL = "<http://www.w3.org/2002/07/owl#{}>".format
+_RDF, _RDFS, _OWL = (f"<{STANDARD_PREFIXES[prefix]}{{}}>".format for prefix in ("rdf", "rdfs", "owl"))
 
 # The OWL rule sets derive and use these triples, but they say nothing about any graph.
 _OWL_TAUTOLOGIES = (

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from sorites.kernel.distributed.messages import EVERYONE, MessageKind, distribute
-from sorites.kernel.distributed.owners import matches
 from sorites.kernel.distributed.partition import run_partition
+from sorites.kernel.evaluation.numbering import matches
 from sorites.kernel.storage.relation import EMPTY, Relation
 from sorites.pipelines.backends.local.engine import LocalEngine
 from sorites.pipelines.backends.spark.engine.base import negation_as_facts

@@ -172,11 +172,10 @@ class LocalData:
         self.dictionary = Dictionary()
 
     def _read_store(self, path: str, scope: str) -> Table:
-        from sorites.dictionary.store.manifest import read_manifest
-        from sorites.dictionary.store.tables import read_store
+        from sorites.dictionary.store import manifest, tables
 
-        _require_room_for(*read_manifest(self.folder(path)).tables.values())
-        return read_store(path, self.dictionary, scope)
+        _require_room_for(*manifest.read_manifest(self.folder(path)).tables.values())
+        return tables.read_store(path, self.dictionary, scope)
 
     def _write_file(self, triples: Table, path: str, output: Output, shown_as: str | None = None) -> None:
         with (

@@ -10,11 +10,12 @@ from pyspark.sql import functions as F
 
 from sorites.dictionary.spark import union_of
 from sorites.formats.rdf.terms import column_names
+from sorites.kernel.evaluation.numbering import Ids
 from sorites.kernel.evaluation.templates import Access
 from sorites.pipelines.backends.spark.engine.base import Facts, SparkEngine
 from sorites.pipelines.backends.spark.engine.cardinalities import Allowed, allowed_by, histogram_keys, sql_condition
 from sorites.pipelines.backends.spark.engine.joins import Operand, conclusions
-from sorites.pipelines.backends.spark.engine.relation import SMALL, File, Histogram, Ids, Piece, SparkRelation
+from sorites.pipelines.backends.spark.engine.relation import SMALL, File, Histogram, Piece, SparkRelation
 from sorites.rules.planning.schema import is_bindings
 from sorites.rules.program import Clause, Variable
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from sorites.dictionary.spark import union_of
 from sorites.formats.rdf.terms import column_names
-from sorites.pipelines.backends.spark.engine.relation import Histogram, Ids, Piece, RelationStorage, SparkRelation
+from sorites.kernel.evaluation.numbering import Ids
+from sorites.pipelines.backends.spark.engine.relation import Histogram, Piece, RelationStorage, SparkRelation
 from sorites.rules.program import Atom, Variable
 
 # For each column, the ids that it may hold, or None for any.

@@ -72,7 +72,7 @@ class Journal:
 
         That run must have had the same input files, and the same values in `identity`.
         """
-        parts = {"inputs": sorted(self._stamps(inputs)), **identity, "versions of Sorites": _VERSION}
+        parts = {"versions of Sorites": _VERSION, "inputs": sorted(self._stamps(inputs)), **identity}
         self._identity = {name: hashlib.sha256(repr(part).encode()).hexdigest() for name, part in parts.items()}
         with write_errors(self._folder.name):
             entry = self._last_entry() if resume else None

@@ -16,16 +16,14 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
-from numpy.typing import NDArray
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sorites.dictionary.spark import union_of
 from sorites.formats.rdf.terms import column_names
+from sorites.kernel.evaluation.numbering import Ids
 from sorites.pipelines.backends.spark.platform.files import FilePath
 from sorites.pipelines.backends.spark.platform.work import WorkFolder, work_writer_for
-
-Ids = NDArray[np.int64]
 
 # More pieces than this are merged, so that a late round opens no more files than an early one.
 _MOST_PIECES = 8

@@ -10,13 +10,7 @@ from pyspark.sql import functions as F
 
 from sorites.errors import InputError
 from sorites.formats.io.notes import Reject
-from sorites.pipelines.backends.spark.io.rows import (
-    ROW_SCHEMA,
-    RowKind,
-    diagnostic_rows,
-    reject_as_text,
-    triple_rows,
-)
+from sorites.pipelines.backends.spark.io.rows import ROW_SCHEMA, RowKind, diagnostic_rows, reject_as_text, triple_rows
 from sorites.pipelines.backends.spark.platform.batches import map_batches
 from sorites.pipelines.backends.spark.platform.failures import error_as_text
 from sorites.pipelines.backends.spark.platform.work import WorkFolder

@@ -12,7 +12,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from sorites.rules.program import Atom, Variable
+from sorites.kernel.evaluation.numbering import matches
+from sorites.rules.program import Atom
 
 Matrix = NDArray[np.int64]
 Row = tuple[int, ...]
@@ -32,13 +33,7 @@ class Block(NamedTuple):
     rows: Matrix
 
     def matching(self, atom: Atom) -> Matrix:
-        rows = self.rows
-        for position, term in enumerate(atom.terms):
-            if not isinstance(term, Variable):
-                rows = rows[rows[:, position] == term]
-            elif (first := atom.terms.index(term)) != position:
-                rows = rows[rows[:, position] == rows[:, first]]
-        return rows
+        return self.rows[matches(atom, self.rows.T)]
 
 
 def batched(labelled: Iterable[tuple[Any, Sequence[int]]]) -> Iterator[tuple[Any, Matrix]]:
