@@ -29,7 +29,7 @@ with DAG(
     catchup=False,
     # Changes must be applied in order, and a store takes one writer.
     max_active_runs=1,
-    # The delay outlasts the claim of a writer whose machine is gone.
+    # The delay outlasts the lease of a writer whose machine is gone.
     default_args={"retries": 3, "retry_delay": timedelta(minutes=3), "depends_on_past": True},
 ) as dag:
     first_run = BashOperator(task_id="first_run", bash_command=FIRST_RUN, env=ENVIRONMENT, append_env=True)
