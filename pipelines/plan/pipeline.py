@@ -38,7 +38,7 @@ class PlanDescription:
         sections = {
             "Strata": self._strata(),
             "On every strategy": _grouped(methods.on_every_strategy(program, self.plan)),
-            "local": _grouped(way for stratum in strata for way in methods.in_kernel(stratum.clauses)),
+            "local": _grouped(method for stratum in strata for method in methods.in_kernel(stratum.clauses)),
             "cached-schema": self._cached_schema(),
             "mapreduce": _grouped(methods.on_mapreduce(self.plan.clauses)),
             "partitioned": self._partitioned(),
@@ -88,7 +88,7 @@ class PlanDescription:
                 "patterns count as instance data, and their rules run in rounds."
             )
         yield from self._patterns("Schema, held on the driver", self.schema, 1)
-        yield from _grouped(way for found in self.splits for way in methods.on_cached_schema(found))
+        yield from _grouped(method for found in self.splits for method in methods.on_cached_schema(found))
 
     def _partitioned(self) -> Iterator[str]:
         yield from paragraph(

@@ -42,11 +42,11 @@ class Run:
 
     @cached_property
     def strategy(self) -> str:
-        if self.backend.is_local or self.options.strategy != "auto":
-            return "local" if self.backend.is_local else self.options.strategy
+        if self.backend.is_local:
+            return "local"
         from sorites.rules.planning.strategy import best_on_spark
 
-        return best_on_spark(self.plan.clauses)
+        return best_on_spark(self.plan.clauses) if self.options.strategy == "auto" else self.options.strategy
 
     @cached_property
     def engine(self) -> Engine[Any]:

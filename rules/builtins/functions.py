@@ -12,7 +12,17 @@ from typing import Any, NamedTuple
 from sorites.rules.builtins import arithmetic
 from sorites.rules.datatypes.date_times import DATE_TIME_TYPES
 from sorites.rules.datatypes.numbers import INTEGER_RANGES
-from sorites.rules.datatypes.values import ILL_TYPED, UNKNOWN, is_known, is_member, literal, value_key, value_of, xsd
+from sorites.rules.datatypes.values import (
+    ILL_TYPED,
+    UNKNOWN,
+    XSD_STRING,
+    is_known,
+    is_member,
+    literal,
+    value_key,
+    value_of,
+    xsd,
+)
 
 TRUE = literal("true", "boolean")
 FALSE = literal("false", "boolean")
@@ -74,7 +84,7 @@ def _test(holds: Callable[[str, str], bool]) -> Function:
 
 def _outside(term: str, datatype: str) -> bool:
     # Most literals have the datatype that is asked of them, and then their value does not matter.
-    own = term.endswith('"' if datatype == xsd("string") else datatype)
+    own = term.endswith('"' if datatype == XSD_STRING else datatype)
     return not own and is_member(value_of(term), datatype) is False
 
 

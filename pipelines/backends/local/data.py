@@ -142,7 +142,9 @@ class LocalData:
                 else:
                     self._write_folder(triples, new, output, shown_as=path)
 
-    def folder(self, path: str) -> Folder:
+    # Static, because a bound method in `stores` would be a cycle, and keep the terms of a result that is dropped.
+    @staticmethod
+    def folder(path: str) -> Folder:
         from sorites.dictionary.store.folder import LocalFolder
 
         if is_remote(local_path(path)):

@@ -1,17 +1,21 @@
 """The table of Spark strategies by name. A new one also goes into `core.options.STRATEGIES`."""
 
-from typing import Any, cast
+from collections.abc import Callable
+from typing import Any
 
 from sorites.pipelines.backends.spark.cached_schema.strategy import CachedSchema
 from sorites.pipelines.backends.spark.engine.relation import SparkRelation
+from sorites.pipelines.backends.spark.io.data import SparkData
 from sorites.pipelines.backends.spark.mapreduce.strategy import MapReduce
 from sorites.pipelines.backends.spark.partitioned.strategy import Partitioned
 from sorites.pipelines.core.data import Data
 from sorites.pipelines.core.engine import Engine
 from sorites.pipelines.core.options import Options
 
-_ENGINES: dict[str, Any] = {"cached-schema": CachedSchema, "mapreduce": MapReduce, "partitioned": Partitioned}
+Strategy = Callable[[SparkData, Options], Engine[SparkRelation]]
+_ENGINES: dict[str, Strategy] = {"cached-schema": CachedSchema, "mapreduce": MapReduce, "partitioned": Partitioned}
 
 
 def spark_engine(strategy: str, data: Data[Any], options: Options) -> Engine[SparkRelation]:
-    return cast(Engine[SparkRelation], _ENGINES[strategy](data, options))
+    assert isinstance(data, SparkData)
+    return _ENGINES[strategy](data, options)

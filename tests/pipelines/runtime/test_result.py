@@ -1,4 +1,8 @@
+import gc
+import weakref
+
 import pytest
+from project import PROJECT
 
 import sorites
 
@@ -9,3 +13,12 @@ def test_a_result_never_replaces_a_rule_file_of_its_run(tmp_path):
     with pytest.raises(sorites.OutputError, match="is also the input"):
         sorites.infer(rules=rules).write(rules, overwrite=True)
     assert rules.read_text() == text
+
+
+def test_a_result_that_is_dropped_frees_its_terms_at_once():
+    gc.disable()
+    try:
+        dictionary = weakref.ref(sorites.infer(PROJECT / "examples/library.ttl")._run.data.dictionary)
+        assert dictionary() is None
+    finally:
+        gc.enable()
