@@ -1,6 +1,6 @@
 """Reads N-Triples and N-Quads. Canonical lines are split with Polars, and only the others go to a parser."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from typing import NamedTuple
 
@@ -101,7 +101,9 @@ def read_lines(
     options: ReadOptions,
     notes: ReadNotes,
     reject: Callable[[Reject], None],
-) -> Iterator[pl.DataFrame]:
+) -> Generator[pl.DataFrame, None, int]:
+    """The triples in batches. It returns the number of lines, from which a later split of the file counts on."""
+
     def parse(block: bytes) -> tuple[int, list[BadLine], ParsedLines]:
         lines, undecodable = decode_lines(block)
         return len(lines), undecodable, parse_lines(lines, options, quads=quads)
@@ -119,3 +121,4 @@ def read_lines(
                 yield parsed.triples
     except LineTooLong as error:
         raise error.located(name, first_line) from None
+    return first_line - 1

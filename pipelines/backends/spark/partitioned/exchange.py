@@ -2,7 +2,6 @@
 
 from collections import Counter
 from functools import partial
-from itertools import count
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -18,6 +17,7 @@ from sorites.pipelines.backends.spark.engine.relation import File, SparkRelation
 from sorites.pipelines.backends.spark.partitioned import message_tables as tables
 from sorites.pipelines.backends.spark.partitioned.results import collect_results, read_messages
 from sorites.pipelines.backends.spark.platform.batches import map_batches
+from sorites.pipelines.backends.spark.platform.slots import task_slots
 from sorites.pipelines.backends.spark.platform.work import writer_for, written_locally
 from sorites.pipelines.core.monitor import Monitor
 from sorites.rules.planning.strata import NEGATED
@@ -117,30 +117,3 @@ class SparkExchange:
         options = {"parquet.block.size": str(2**23), "parquet.enable.dictionary": "false"}
         writer_for(messages, file.place).options(**options).parquet(file.place.uri)
         return file
-
-
-def task_slots(partitions: int) -> list[int]:
-    """For each partition, a number that Spark's hash sends to a task of its own. Only speed depends on that."""
-    slots: dict[int, int] = {}
-    for number in count():
-        slots.setdefault(_murmur3(number) % partitions, number)
-        if len(slots) == partitions:
-            break
-    return [slots[task] for task in range(partitions)]
-
-
-def _murmur3(number: int) -> int:
-    """Spark's `hash` of an int."""
-
-    def times(value: int, factor: int) -> int:
-        return value * factor % 2**32
-
-    def rotated(value: int, bits: int) -> int:
-        return (value << bits | value >> 32 - bits) % 2**32
-
-    state = 42 ^ times(rotated(times(number, 0xCC9E2D51), 15), 0x1B873593)
-    state = (times(rotated(state, 13), 5) + 0xE6546B64) % 2**32 ^ 4
-    state = times(state ^ state >> 16, 0x85EBCA6B)
-    state = times(state ^ state >> 13, 0xC2B2AE35)
-    state ^= state >> 16
-    return state - 2**32 * (state >= 2**31)
