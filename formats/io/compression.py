@@ -71,7 +71,10 @@ def compressing(stream: BinaryIO, compression: str) -> Any:
         return igzip.IGzipFile(filename="", mode="wb", fileobj=stream, mtime=0)  # type: ignore[no-untyped-call]
     if compression == "zstd":
         zstd = _zstd()
-        return zstd.ZstdFile(stream, "wb", options={zstd.CompressionParameter.checksum_flag: 1})
+        file = zstd.ZstdFile(stream, "wb", options={zstd.CompressionParameter.checksum_flag: 1})
+        # With no write there would be no frame, and a file of no bytes reads as cut off.
+        file.write(b"")
+        return file
     return bz2.BZ2File(stream, "wb") if compression == "bzip2" else lzma.LZMAFile(stream, "wb", preset=1)
 
 
