@@ -10,7 +10,9 @@ from sorites.pipelines.runtime.outputs import Outputs
 
 
 def options_and_outputs(output: str | None, flags: Mapping[str, Any], **more: Any) -> tuple[Options, Outputs]:
-    writing = WriteOptions(flags.get("format"), flags.get("output_graph"), flags.get("overwrite", False))
+    writing = WriteOptions(
+        flags.get("format"), flags.get("output_graph"), flags.get("overwrite", False), flags.get("compression")
+    )
     outputs = Outputs(output, writing, flags.get("report"), flags.get("resume", False), **more)
     options = {name: value for name, value in flags.items() if name in RunOptions.__annotations__}
     if options.get("on_error") == "skip":

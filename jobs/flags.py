@@ -7,7 +7,7 @@ from typing import Any
 
 from click import Argument, Command, Context, HelpFormatter, Option, Parameter
 
-from sorites.formats.io.options import INPUT_FORMATS, OUTPUT_FORMATS
+from sorites.formats.io.options import INPUT_FORMATS, OUTPUT_COMPRESSIONS, OUTPUT_FORMATS
 
 INPUT_HELP = "An INPUT is a file, folder, glob, URI or store, or - for standard input."
 
@@ -51,6 +51,7 @@ _GROUPS = {
     "Writing": [
         flag("--format", f"{', '.join(OUTPUT_FORMATS)}. By default, by suffix or else ntriples.", "FORMAT"),
         flag("--output-graph", "Write quads in this graph.", "IRI"),
+        flag("--compression", f"{', '.join(OUTPUT_COMPRESSIONS)}. For a folder's parts or standard output.", "NAME"),
     ],
     "Results": [
         flag("--overwrite", "Replace existing output."),

@@ -8,6 +8,8 @@ from sorites.errors import UsageError
 
 INPUT_FORMATS = ("ntriples", "nquads", "turtle", "trig", "rdfxml", "jsonld", "parquet", "functional", "owlxml", "obo")
 OUTPUT_FORMATS = ("ntriples", "nquads", "turtle", "parquet", "store")
+# The compressions that can be written, each with the suffix that it gives to parts.
+OUTPUT_COMPRESSIONS = {"gzip": ".gz", "bzip2": ".bz2", "xz": ".xz", "zstd": ".zst"}
 
 
 @dataclass(frozen=True)
@@ -38,12 +40,15 @@ class WriteOptions:
     format: str | None = None
     graph: str | None = None
     overwrite: bool = False
+    compression: str | None = None
 
     def __post_init__(self) -> None:
         if self.format is not None:
             _check_choice("--format", self.format, OUTPUT_FORMATS)
         if self.graph is not None:
             _check_iri("--output-graph", self.graph)
+        if self.compression is not None:
+            _check_choice("--compression", self.compression, OUTPUT_COMPRESSIONS)
 
 
 def _check_choice(option: str, value: str, choices: Collection[str]) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sorites.errors import UsageError
 from sorites.formats.io.detection import split_suffixes
-from sorites.formats.io.options import WriteOptions
+from sorites.formats.io.options import OUTPUT_COMPRESSIONS, WriteOptions
 
 # An empty file in each folder of parts. It says that the parts are one document, whose blank nodes span them.
 RESULT_MARKER = "_SORITES"
@@ -24,6 +24,10 @@ class Output(NamedTuple):
     compression: str | None
     one_file: bool
     graph: str | None
+
+    def part_name(self, number: int) -> str:
+        packing = OUTPUT_COMPRESSIONS[self.compression] if self.compression else ""
+        return f"part-{number:05}{PART_SUFFIXES[self.syntax]}{packing}"
 
 
 def plan_output(path: str, options: WriteOptions) -> Output:
@@ -47,7 +51,13 @@ def plan_output(path: str, options: WriteOptions) -> Output:
         raise UsageError(f"--format {syntax} cannot be written here. Name a folder.", path)
     if options.graph is not None and syntax not in ("nquads", "parquet"):
         raise UsageError(f"--output-graph needs a format that has graphs, .nq or Parquet, not {syntax}.", path)
-    return Output(syntax, compression, one_file, options.graph and f"<{options.graph}>")
+    if options.compression is not None:
+        if syntax in ("parquet", "store"):
+            raise UsageError("Parquet and stores are compressed already. Leave out --compression.", path)
+        if one_file and path != "-" and options.compression != compression:
+            suffix = OUTPUT_COMPRESSIONS[options.compression]
+            raise UsageError(f"With --compression {options.compression}, a file's name must end in {suffix}.", path)
+    return Output(syntax, compression or options.compression, one_file, options.graph and f"<{options.graph}>")
 
 
 def looks_like_parts(entries: Iterable[str]) -> bool:

@@ -61,7 +61,13 @@ class Outputs:
     def write(self, result: Result) -> None:
         if self.path is not None:
             writing = self.writing
-            result.write(self.path, format=writing.format, output_graph=writing.graph, overwrite=writing.overwrite)
+            result.write(
+                self.path,
+                format=writing.format,
+                output_graph=writing.graph,
+                overwrite=writing.overwrite,
+                compression=writing.compression,
+            )
 
     def finish(self, run: Run, report: Mapping[str, Any], summary: str) -> None:
         """Write the report, if one is asked for, and tell the user that the run is done."""

@@ -38,10 +38,16 @@ class Result:
         return len(self._triples)
 
     def write(
-        self, path: PathLike, *, format: str | None = None, output_graph: str | None = None, overwrite: bool = False
+        self,
+        path: PathLike,
+        *,
+        format: str | None = None,
+        output_graph: str | None = None,
+        overwrite: bool = False,
+        compression: str | None = None,
     ) -> None:
         """Write one file if `path` has an RDF suffix, standard output if it is `-`, and else a folder of parts."""
-        run, options = self._run, WriteOptions(format, output_graph, overwrite)
+        run, options = self._run, WriteOptions(format, output_graph, overwrite, compression)
         with run.phase("write"):
             self._require_open()
             run.data.check_output(os.fspath(path), options, self._inputs)

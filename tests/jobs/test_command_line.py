@@ -1,3 +1,4 @@
+import gzip
 import json
 import os
 import shutil
@@ -44,6 +45,7 @@ def test_infer_shows_progress_and_reports(command):
         ("infer library.ttl -o out.nt --rules bad.nt", 1, "bad.nt:1:"),
         ("infer library.ttl -o library.ttl --overwrite", 1, "library.ttl"),
         ("infer library.ttl -o bad.nt", 1, "--overwrite"),
+        ("infer library.ttl -o out --format store --compression xz", 2, "--compression"),
         ("infer library.ttl -o out.nt --report old.json", 1, "--overwrite"),
         ("infer old.json -o out.nt --report old.json --overwrite", 1, "an input"),
         ("infer library.ttl -o out.nt --max-triples 25 --report new.json", 1, "--max-triples"),
@@ -105,6 +107,11 @@ def test_compress_and_decompress_give_the_input_back(command, data):
 def started(*command, **environment):
     inherited = {name: value for name, value in os.environ.items() if name != "JAVA_HOME"}
     return subprocess.run(command, capture_output=True, text=True, env=inherited | environment, timeout=600)
+
+
+def test_compression_reaches_the_parts(command):
+    assert command("infer library.ttl -o out --inferred-only --compression gzip")[0] == 0
+    assert gzip.decompress(Path("out/part-00000.nt.gz").read_bytes()).count(b"\n") == INFERRED_FROM_LIBRARY
 
 
 def test_local_needs_neither_pyspark_nor_java():

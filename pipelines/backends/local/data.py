@@ -21,7 +21,7 @@ from sorites.formats.io.destination import check_apart, is_device, replacing, wr
 from sorites.formats.io.files import STANDARD_STREAM, is_remote, local_path
 from sorites.formats.io.notes import ReadNotes
 from sorites.formats.io.options import ReadOptions, WriteOptions
-from sorites.formats.io.output import PART_SUFFIXES, RESULT_MARKER, Output, plan_output
+from sorites.formats.io.output import RESULT_MARKER, Output, plan_output
 from sorites.formats.io.rejects import RejectsFile, skipped_message
 from sorites.formats.rdf.terms import COLUMNS, column_names
 from sorites.formats.rdf.writing import write_stream
@@ -190,7 +190,7 @@ class LocalData:
     def _write_folder(self, triples: Table, folder: str, output: Output, shown_as: str) -> None:
         os.mkdir(folder)
         for number, start in enumerate(range(0, max(len(triples[0]), 1), _PART_ROWS)):
-            part = os.path.join(folder, f"part-{number:05}{PART_SUFFIXES[output.syntax]}")
+            part = os.path.join(folder, output.part_name(number))
             self._write_file(_rows(triples, slice(start, start + _PART_ROWS)), part, output, shown_as)
         for marker in (RESULT_MARKER, "_SUCCESS"):
             Path(folder, marker).touch()

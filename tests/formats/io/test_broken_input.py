@@ -168,7 +168,9 @@ def test_bad_read_options(options):
         ReadOptions(**options)
 
 
-@pytest.mark.parametrize("options", [{"format": "xml"}, {"graph": "<http://x/g>"}, {"graph": ""}])
+@pytest.mark.parametrize(
+    "options", [{"format": "xml"}, {"graph": "<http://x/g>"}, {"graph": ""}, {"compression": "zip"}]
+)
 def test_bad_write_options(options):
     with pytest.raises(UsageError, match=next(iter(options))):
         WriteOptions(**options)

@@ -11,7 +11,7 @@ import pyoxigraph as ox
 import pytest
 
 from sorites.errors import OutputError, UsageError
-from sorites.formats.io.options import ReadOptions, WriteOptions
+from sorites.formats.io.options import OUTPUT_COMPRESSIONS, ReadOptions, WriteOptions
 from sorites.pipelines.backends.local import data as local_data
 from sorites.pipelines.backends.local.data import LocalData
 
@@ -85,6 +85,42 @@ def test_a_folder_reads_back_as_one_document(tmp_path, monkeypatch, read, format
     monkeypatch.setattr(local_data, "_PART_ROWS", 2)
     write(tmp_path / "out", triples, format=format)
     assert read(tmp_path / "out") == triples
+
+
+@pytest.mark.parametrize("triples", [TRIPLES, set()])
+@pytest.mark.parametrize(("format", "suffix"), [("ntriples", "nt"), ("turtle", "ttl")])
+@pytest.mark.parametrize(("compression", "packing"), OUTPUT_COMPRESSIONS.items())
+def test_a_folder_of_compressed_parts(tmp_path, monkeypatch, read, compression, packing, format, suffix, triples):
+    monkeypatch.setattr(local_data, "_PART_ROWS", 2)
+    write(tmp_path / "out", compression=compression)
+    write(tmp_path / "out", triples, format=format, compression=compression, overwrite=True)
+    parts = sorted(tmp_path.glob("out/part-*"))
+    assert parts[0].name == f"part-00000.{suffix}{packing}"
+    assert parsed(b"".join(UNPACK[packing](part.read_bytes()) for part in parts), suffix) == triples
+    assert read(tmp_path / "out") == triples
+
+
+def test_compression_of_a_file_and_of_standard_output(tmp_path, capfdbinary):
+    write(tmp_path / "out.nt.xz", compression="xz")
+    assert parsed(lzma.decompress((tmp_path / "out.nt.xz").read_bytes())) == TRIPLES
+    write("-", compression="gzip")
+    assert parsed(gzip.decompress(capfdbinary.readouterr().out)) == TRIPLES
+
+
+@pytest.mark.parametrize(
+    ("name", "format", "message"),
+    [
+        ("out.nt", None, r"must end in \.gz"),
+        ("out.nt.xz", None, r"must end in \.gz"),
+        ("out.parquet", None, "compressed already"),
+        ("out", "parquet", "compressed already"),
+        ("out", "store", "compressed already"),
+    ],
+)
+def test_a_compression_that_does_not_fit_the_output_is_refused(tmp_path, name, format, message):
+    with pytest.raises(UsageError, match=message):
+        write(tmp_path / name, format=format, compression="gzip")
+    assert not os.listdir(tmp_path)
 
 
 def test_a_store_is_a_document_among_others(tmp_path, read):
