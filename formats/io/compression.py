@@ -41,13 +41,17 @@ def cut_off(compression: str, name: str) -> InputError:
     return InputError(f"The {compression} data is cut off. Download or copy the file again.", name)
 
 
+def damaged(compression: str, cause: str, name: str) -> InputError:
+    return InputError(f"The {compression} data is damaged: {cause}.", name)
+
+
 def _inflate(member: Any, data: bytes, compression: str, name: str) -> bytes:
     try:
         content: bytes = member.decompress(data, CHUNK_BYTES)
     except MemoryError:
         raise
     except Exception as error:  # Each library has an error class of its own.
-        raise InputError(f"The {compression} data is damaged: {error}.", name) from None
+        raise damaged(compression, str(error), name) from None
     return content
 
 
