@@ -1,13 +1,17 @@
 """The dictionary on Spark, as a table of ids and terms.
 
 An id is the hash of its term, so encoding needs no join. Only the few terms that lost a collision are looked up.
+While all terms have come through the driver, it holds the dictionary, and nothing that it is asked takes a Spark job.
 """
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import reduce
 from typing import Any, Protocol
 
+import numpy as np
+import polars as pl
 import pyarrow as pa
+from numpy.typing import NDArray
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
@@ -19,6 +23,7 @@ SMALL_BYTES = 2 * 2**20
 _MOST_PARTS = 8
 _MOST_LISTED_IDS = 1000
 _FEW_TERMS = 200_000
+_MOST_HELD_TERMS = 2_000_000
 
 
 class Shuffles(Protocol):
@@ -45,8 +50,10 @@ def union_of(frames: Iterable[DataFrame]) -> DataFrame:
 class SparkDictionary:
     def __init__(self, storage: Storage, bits: int = HASH_BITS) -> None:
         self._storage = storage
-        self._bits = bits
+        self.bits = bits
         self._parts: list[DataFrame] = []
+        # Every term by its id, or None once the terms are in files.
+        self.held: dict[int, str] | None = {}
         # The terms that lost a collision, and the ids that they have instead.
         self.moved: dict[str, int] = {}
         self._moved_frame: DataFrame | None = None
@@ -58,13 +65,13 @@ class SparkDictionary:
     def terms(self) -> DataFrame:
         """Every term once, in the columns `id` and `term`."""
         if not self._parts:
-            self._parts.append(self._upload({}))
-        return union_of(self._parts)
+            self._parts.append(self._upload({term: term_id for term_id, term in (self.held or {}).items()}))
+        return union_of(self._parts).where("id IS NOT NULL")
 
     def hashed(self, term: Column) -> Column:
         """What `hash_id` gives for a first attempt."""
         kind = F.when(term.startswith('"'), LITERAL).when(term.startswith("_"), BLANK).otherwise(IRI)
-        return F.xxhash64(term).bitwiseAND(F.lit(hash_mask(self._bits))).bitwiseOR(kind)
+        return F.xxhash64(term).bitwiseAND(F.lit(hash_mask(self.bits))).bitwiseOR(kind)
 
     @property
     def added_terms(self) -> DataFrame | None:
@@ -73,32 +80,47 @@ class SparkDictionary:
 
     def open(self, terms: DataFrame, count: int, text_bytes: int, moved: Mapping[str, int]) -> None:
         """Begin with the terms of a store."""
-        self._parts = [terms]
+        self._parts, self.held = [terms], None
         self.count = self.stored_count = count
         self.text_bytes = text_bytes
         self._move(moved)
 
-    def take_in(self, terms: DataFrame, small: bool, including: Iterable[str] = ()) -> bool:
-        """Add distinct terms that come with their hashes. It says whether no collision changed any id."""
-        if self._parts:
+    def take_in(self, terms: DataFrame, small: bool) -> bool:
+        """Add a store's terms, whose ids are their hashes. It says whether no collision changed any id."""
+        if self.count:
             self._add(terms.select("term"), small, few=terms.count() <= _FEW_TERMS)
-        elif self._count_in(terms.withColumn("taken", F.lit(False)), small):
-            self.count = self.text_bytes = 0
-            return False
         else:
-            self._parts = [terms]
-        self._known |= {term: self._candidate(term) for term in including}
+            self._start_with(terms)
         return not self.moved
+
+    def add_distinct(self, kept: DataFrame) -> None:
+        """Add distinct terms, the held ones among them. Each comes with its id, or null if another has the same."""
+        if self.held is None:
+            self._add(kept.select("term"), self._storage.size(kept) <= SMALL_BYTES, few=kept.count() <= _FEW_TERMS)
+            return
+        held = self.held
+        if contested := self._start_with(kept):
+            wanted = {term: self._candidate(term) for term in contested}
+            lost = losers(((term_id, term) for term, term_id in wanted.items() if held.get(term_id) != term), held)
+            self._resolve(lost, also_taken=set(wanted.values()))
+            self._append(self._upload({term: self._candidate(term) for term in contested}))
 
     def state(self, files_of: Callable[[DataFrame], list[str]]) -> dict[str, Any]:
         """What `restore` needs, for JSON."""
-        parts = [files for part in self._parts if (files := files_of(part))]
-        return {"parts": parts, "count": self.count, "text_bytes": self.text_bytes, "moved": self.moved}
+        held = None if self.held is None else list(self.held.values())
+        parts = [files for part in self._parts if held is None and (files := files_of(part))]
+        return {"held": held, "parts": parts, "count": self.count, "text_bytes": self.text_bytes, "moved": self.moved}
 
     def restore(self, state: Mapping[str, Any], terms_in: Callable[[list[str]], DataFrame]) -> None:
         self._parts = list(map(terms_in, state["parts"]))
         self.count, self.text_bytes = state["count"], state["text_bytes"]
         self._move(state["moved"])
+        self.held = None if state["held"] is None else {self._candidate(term): term for term in state["held"]}
+
+    def terms_of(self, ids: NDArray[np.int64]) -> pl.Series:
+        """The terms of ids that are on the driver."""
+        owners = self._owners(set(ids.tolist())) if self.held is None else self.held
+        return pl.Series([owners[term_id] for term_id in ids.tolist()], dtype=pl.String)
 
     def ids(self, terms: Sequence[str]) -> list[int]:
         """The ids of terms that are on the driver. It takes one job, and none for terms that were asked for before."""
@@ -106,28 +128,42 @@ class SparkDictionary:
         owners = self._owners(set(candidates.values()))
         new = {term: wanted for term, wanted in candidates.items() if owners.get(wanted) != term}
         self._resolve(losers(zip(new.values(), new, strict=True), owners), also_taken=set(new.values()))
-        if new:
-            self._append(self._upload({term: self._candidate(term) for term in new}))
-            self.count += len(new)
-            self.text_bytes += sum(map(len, new))
-        self._known.update((term, self._candidate(term)) for term in candidates)
+        self._known.update((term, self.moved.get(term, wanted)) for term, wanted in candidates.items())
+        self.count += len(new)
+        self.text_bytes += sum(map(len, new))
+        if new and self.held is None:
+            self._append(self._upload({term: self._known[term] for term in new}))
+        elif new and self.held is not None:
+            self._parts = []
+            self.held.update((self._known[term], term) for term in new)
+            if self.count > _MOST_HELD_TERMS:
+                self._release()
         return [self._known[term] for term in terms]
 
-    def encode(self, kept: DataFrame, also: Collection[str] = ()) -> DataFrame:
-        """A kept frame of terms as a table. Its new terms, and those in `also`, get ids."""
+    def encode(self, kept: DataFrame) -> DataFrame:
+        """A kept frame of terms as a table. Its new terms get ids."""
         small = self._storage.size(kept) <= SMALL_BYTES
         terms = kept.select(F.explode(F.array(*kept.columns)).alias("term"))
-        if also:
-            terms = terms.union(self._storage.upload(pa.table({"term": list(also)})))
         self._add((terms.coalesce(1) if small else terms).distinct(), small)
-        self._known.update((term, self._candidate(term)) for term in also)
         names = column_names(len(kept.columns))
         table = kept.toDF(*names)
         for name in names:
             table = self._with_id(table, name, name)
         return table.select(*names)
 
+    def _start_with(self, terms: DataFrame) -> list[str]:
+        """Make these the whole dictionary, and give those that have no id yet."""
+        contested = F.collect_list(F.when(F.col("id").isNull(), F.col("term")))
+        ((self.count, size, found),) = terms.agg(F.count("*"), F.sum(F.octet_length("term")), contested).collect()
+        self._parts, self.held, self.text_bytes = [terms], None, size or 0
+        return list(found)
+
+    def _release(self) -> None:
+        if self.held is not None:
+            self._parts, self.held = [self.terms], None
+
     def _add(self, terms: DataFrame, small: bool, few: bool = False) -> None:
+        self._release()
         candidates = self._with_id(terms, "term", "id")
         owners = self.terms.withColumnRenamed("term", "owner")
         if self.is_small:
@@ -170,7 +206,7 @@ class SparkDictionary:
         def taken(ids: Collection[int]) -> set[int]:
             return self._owners(ids, among).keys() | {term_id for term_id in ids if term_id in also_taken}
 
-        self._move(resolve_collisions(lost, taken, self._bits))
+        self._move(resolve_collisions(lost, taken, self.bits))
 
     def _move(self, terms: Mapping[str, int]) -> None:
         if terms:
@@ -178,7 +214,7 @@ class SparkDictionary:
             self._moved_frame = self._upload(self.moved).toDF("moved_id", "moved_term")
 
     def _candidate(self, term: str) -> int:
-        return self.moved[term] if term in self.moved else hash_id(term, self._bits)
+        return self.moved[term] if term in self.moved else hash_id(term, self.bits)
 
     def _with_id(self, frame: DataFrame, term: str, name: str) -> DataFrame:
         if self._moved_frame is None:
@@ -187,8 +223,8 @@ class SparkDictionary:
         return frame.withColumn(name, F.coalesce("moved_id", self.hashed(F.col(term)))).drop("moved_id", "moved_term")
 
     def _owners(self, ids: Collection[int], among: DataFrame | None = None) -> dict[int, str]:
-        if not ids:
-            return {}
+        if self.held is not None or not ids:
+            return {term_id: term for term_id in ids if (term := (self.held or {}).get(term_id)) is not None}
         terms = self.terms if among is None else self.terms.union(among)
         if len(ids) <= _MOST_LISTED_IDS:
             found = terms.where(f"id IN ({', '.join(f'{term_id}L' for term_id in ids)})")

@@ -2,8 +2,8 @@
 
 import posixpath
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from itertools import islice
 from typing import BinaryIO
@@ -39,6 +39,27 @@ def read_stream(
     with read_errors(name):
         for triples in reading.file(chunks_of(stream), name, stream if _is_at_start(stream) else None, 0):
             yield scoped(triples, scope)
+
+
+def read_split(
+    text: Iterator[bytes],
+    is_first: bool,
+    name: str,
+    scope: str,
+    quads: bool,
+    options: ReadOptions,
+    notes: ReadNotes,
+    reject: Callable[[Reject], None],
+) -> Generator[pl.DataFrame, None, int]:
+    """The same for whole lines of N-Triples or N-Quads in UTF-8. It numbers them from 1, and returns their count."""
+    text = as_utf8(text, options.encoding, name) if is_first else text
+    frames = read_lines(text, name, quads, options, notes, as_options_say(options, notes, reject))
+    with read_errors(name), closing(frames):
+        try:
+            while True:
+                yield scoped(next(frames), scope)
+        except StopIteration as end:
+            return int(end.value)
 
 
 @dataclass

@@ -72,9 +72,6 @@ class Engine(Protocol[Rows]):
 
     def table(self, rows: Rows, arity: int) -> Any: ...
 
-    def triples_with(self, rows: Rows, predicates: Sequence[int]) -> Any:
-        """A table of the triples that have one of these predicates."""
-
     def tally(self, rows: Rows, predicates: Sequence[int], rdf_type: int, classes: Sequence[int]) -> Tally:
         """Count the triples of each of the `predicates`, and those that give an instance to each of the `classes`."""
 

@@ -89,6 +89,14 @@ class Monitor:
         self.label(self._next_round())
         self.check_size(sum(size for name, size in sizes.items() if not is_internal(name)))
 
+    def extend_round(self, new: int) -> None:
+        """Count more work to the last round, such as a pass that applies that round's schema to the blocks."""
+        if not self.rounds:
+            self.record_round(0, {})
+        now, last = time.perf_counter(), self.rounds[-1]
+        last.update(new=last["new"] + new, seconds=round(last["seconds"] + now - self._round_started, 4))
+        self._round_started = now
+
     def may_go_on(self) -> bool:
         """Whether the limits allow another round. Call it only when there is more to do."""
         max_rounds, time_limit = self.options.max_rounds, self.options.time_limit

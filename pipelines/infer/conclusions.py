@@ -4,7 +4,7 @@ Groups of equal terms are expanded, or named by one member. Tautologies are left
 not RDF, such as one with a literal as its subject.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from sorites.pipelines.core.data import Data
@@ -12,7 +12,7 @@ from sorites.pipelines.core.engine import Engine
 from sorites.pipelines.core.evaluation import Model
 from sorites.pipelines.core.monitor import Monitor
 from sorites.pipelines.infer.task import Task
-from sorites.rules.program import TRIPLE, Call, Expression, Term, Variable
+from sorites.rules.program import TRIPLE, Atom, Call, Clause, Expression, Term, Variable
 
 _COLUMNS = (Variable("s"), Variable("p"), Variable("o"))
 
@@ -68,21 +68,27 @@ class Conclusions:
     def writable(self, triples: Any) -> Any:
         return self.engine.select(triples, _COLUMNS, self._test())
 
-    def _test(self) -> Call:
-        subject, predicate, _ = _COLUMNS
-        tests: list[Expression] = [_not(Call("isLiteral", (subject,))), Call("isIRI", (predicate,))]
-        tests += (_not(_matches(pattern, self._ids)) for pattern in self._omitted)
-        return Call("&&", tuple(tests))
+    def _test(self) -> Expression:
+        (test,) = written_triples(self._omitted).map_constants(lambda term: self._ids[str(term)]).filters
+        return test
+
+
+def written_triples(omitted: Sequence[Sequence[str]]) -> Clause:
+    """A clause that selects the conclusions that are RDF and match none of the `omitted` patterns."""
+    subject, predicate, _ = _COLUMNS
+    tests = _not(Call("isLiteral", (subject,))), Call("isIRI", (predicate,)), *map(_not, map(_matches, omitted))
+    triple = Atom(TRIPLE, _COLUMNS)
+    return Clause("", triple, (triple,), filters=(Call("&&", tests),))
 
 
 def _not(test: Expression) -> Call:
     return Call("!", (test,))
 
 
-def _matches(pattern: Sequence[str], ids: Mapping[str, int]) -> Call:
+def _matches(pattern: Sequence[str]) -> Call:
     tests = []
     for column, term in zip(_COLUMNS, pattern, strict=True):
-        other: Term = ids[term] if term in ids else _COLUMNS[pattern.index(term)]
+        other: Term = _COLUMNS[pattern.index(term)] if term.startswith("?") else term
         if other != column:
             tests.append(Call("sameTerm", (column, other)))
     return Call("&&", tuple(tests))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, cast
 
 import polars as pl
@@ -11,8 +11,8 @@ import polars as pl
 from sorites.formats.io.options import WriteOptions
 from sorites.pipelines.core.evaluation import Model
 from sorites.pipelines.core.options import PathLike
-from sorites.pipelines.infer.conclusions import Conclusions
-from sorites.pipelines.infer.ignored.constructs import ignored_constructs
+from sorites.pipelines.infer.conclusions import Conclusions, written_triples
+from sorites.pipelines.infer.ignored.constructs import PATTERNS, ignored_constructs
 from sorites.pipelines.infer.inconsistencies import describe, inconsistencies
 from sorites.pipelines.infer.task import Task
 from sorites.pipelines.runtime.result import Result
@@ -63,9 +63,16 @@ class Inference(Relations):
     """The closure's true triples. `undefined` has the triples and relations that negation leaves undecided."""
 
     def __init__(self, run: Run, task: Task, given: Mapping[str, Any], model: Model[Any]) -> None:
-        self._given, self._model = given, model
-        self._conclusions = conclusions = Conclusions(run.engine, run.data, run.monitor, model, task)
-        self._stated, self._inferred = stated, inferred = conclusions.triples(given[TRIPLE])
+        conclusions = Conclusions(run.engine, run.data, run.monitor, model, task)
+        reports_ignored = any(rule.origin.reports_ignored for rule in task.program.rules)
+        self._unwritten: Callable[[], Any] = conclusions.unwritten
+        if run.passes and run.passes.blocks:
+            written, noted = written_triples(task.program.omitted), PATTERNS if reports_ignored else ()
+            stated, inferred, unwritten, axioms = run.passes.merged(model.true, written, noted)
+            given, self._unwritten = {**given, TRIPLE: stated}, lambda: unwritten
+        else:
+            (stated, inferred), axioms = conclusions.triples(given[TRIPLE]), given[TRIPLE]
+        self._given, self._model, self._stated, self._inferred = given, model, stated, inferred
 
         def spelled_out(facts: Mapping[str, Any], name: str) -> Any:
             return conclusions.spelled_out(facts.get(name, run.engine.empty), task.plan.arities[name])
@@ -86,7 +93,7 @@ class Inference(Relations):
             "inconsistencies": clashes,
             "unlisted_inconsistencies": unlisted,
             "equality": model.groups and model.groups.summary(),
-            "ignored": _ignored(run, task.program, given[TRIPLE]),
+            "ignored": _ignored(run, task.program, axioms) if reports_ignored else [],
         }
         super().__init__(run, triples, report | run.report(), task, true)
         self.undefined = Relations(run, undefined_triples, self.report, task, undefined)
@@ -123,7 +130,7 @@ class Inference(Relations):
             tables[output[0]] = self._stated, 3
         if self.report["partial"] or any(clause.negated for clause in plan.clauses):
             return Closure(tables, output, None)
-        rest = self._conclusions.unwritten()
+        rest = self._unwritten()
         state = model.true if rest is None else {**model.true, TRIPLE: rest}
         tables |= {STATE + name: (rows, plan.arities[name]) for name, rows in state.items() if len(rows)}
         if model.groups and model.groups.equality.merged and len(model.groups.mapping):
@@ -145,7 +152,5 @@ class Inference(Relations):
 
 
 def _ignored(run: Run, program: Program, triples: Any) -> list[dict[str, Any]]:
-    if not any(rule.origin.reports_ignored for rule in program.rules):
-        return []
     read = {term for rule in program.rules for atom in rule.body for term in atom.terms if isinstance(term, str)}
     return ignored_constructs(run.engine, run.data, triples, read)

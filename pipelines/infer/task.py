@@ -60,7 +60,7 @@ class Task:
             return load_relation(run.data, name, self.facts[name], self.arity(name), run.options.reading, self.header)
 
         loaders, warn = {name: partial(load, name) for name in self.facts}, run.monitor.warn
-        given = run.read(sources, VOCABULARY, (loaders, (self.facts, self.header)))
+        given = run.read(sources, VOCABULARY, (loaders, (self.facts, self.header)), in_blocks=True)
         if not self.program.rules and not self.program.facts:
             warn("there are no rules, so nothing is inferred.")
         heads = (*self.program.facts, *(rule.head for rule in self.program.rules if rule.head))

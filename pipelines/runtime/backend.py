@@ -58,7 +58,7 @@ class Backend:
         spark = self.spark
         from sorites.pipelines.backends.spark.io.data import SparkData
 
-        return SparkData(spark, self._options.work_dir, self._near)
+        return SparkData(spark, self._options.work_dir, self._near, self._options.broadcast_limit)
 
     @contextmanager
     def on_spark(self) -> Iterator[None]:

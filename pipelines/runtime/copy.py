@@ -14,7 +14,9 @@ from sorites.rules.sets.loading import load_program
 def perform(sources: Sequence[str], options: Options, outputs: Outputs) -> None:
     with start_run(make_plan(load_program([])), sources, options, outputs) as run:
         with run.phase("read"):
-            triples = run.read(sources)[TRIPLE]
+            triples = run.read(sources, in_blocks=True)[TRIPLE]
+            if run.passes and run.passes.blocks:
+                triples = run.passes.merged({}).stated
         result = Result(run, triples, {"triples": {"input": len(triples), "output": len(triples)}} | run.report())
         outputs.write(result)
         outputs.finish(run, result.report, f"{len(result):,} triples written")

@@ -1,10 +1,12 @@
 """One run of a pipeline: it reads the inputs and evaluates a plan on them, with one strategy on one back end."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from sorites import __version__
 from sorites.errors import LimitError
@@ -20,6 +22,9 @@ from sorites.pipelines.runtime.backend import Backend
 from sorites.pipelines.runtime.resumption import Resumption
 from sorites.rules.planning.planner import Plan
 from sorites.rules.program import RDF_TYPE, TRIPLE
+
+if TYPE_CHECKING:
+    from sorites.pipelines.backends.spark.passes.driver import Passes
 
 # For each relation, a function that loads its table. Then whatever, besides its files, decides what they give.
 RelationLoaders = tuple[Mapping[str, Callable[[], Any]], object]
@@ -56,6 +61,15 @@ class Run:
 
         return spark_engine(self.strategy, data, self.options)
 
+    @cached_property
+    def passes(self) -> Passes | None:
+        """What keeps triples out of the rounds, on the strategies that have it."""
+        if self.strategy in ("local", "mapreduce"):
+            return None
+        from sorites.pipelines.backends.spark.passes.driver import Passes
+
+        return Passes(cast(Any, self.engine), self.plan, self.monitor)
+
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
         """Time a step, show it to the user, and turn what Spark and the allocator raise into our errors."""
@@ -69,16 +83,30 @@ class Run:
             raise LimitError(f"this machine's memory does not hold the run. {advice}") from None
 
     def read(
-        self, sources: Sequence[Any], constants: Collection[str] = (), relations: RelationLoaders | None = None
+        self,
+        sources: Sequence[Any],
+        constants: Collection[str] = (),
+        relations: RelationLoaders | None = None,
+        in_blocks: bool = False,
     ) -> dict[str, Any]:
-        """The distinct triples of the sources, and the rows of other `relations`. Call it within a phase."""
-        loaders, identity = relations or ({}, None)
-        if (given := self.recall(sources, {"relations": identity})) is None:
-            triples = self.data.load(sources, self.options.reading, {RDF_TYPE, *self.plan.constants, *constants})
-            given = {TRIPLE: self.engine.rows(triples)}
-            given |= {name: self.engine.rows(load()) for name, load in loaders.items()}
-            self.monitor.warn(*self.data.notes.messages)
-            self.resumption.remember(given)
+        """The distinct triples of the sources, and the rows of other `relations`. Call it within a phase.
+
+        With `in_blocks`, triples that no rule joins may be left out. Then `passes.blocks` has them.
+        """
+        (loaders, identity), passes = relations or ({}, None), self.passes if in_blocks else None
+        if (given := self.recall(sources, {"relations": identity})) is not None:
+            if passes:
+                passes.restore(self.resumption.recalled)
+            return given
+        # With no rules there are no constants, which spares `compress` a search for the terms that it does not use.
+        constants = {RDF_TYPE, *self.plan.constants, *constants} if self.plan.clauses else constants
+        if passes:
+            given = {TRIPLE: passes.read(sources, self.options.reading, constants)}
+        else:
+            given = {TRIPLE: self.engine.rows(self.data.load(sources, self.options.reading, constants))}
+        given |= {name: self.engine.rows(load()) for name, load in loaders.items()}
+        self.monitor.warn(*self.data.notes.messages)
+        self.resumption.remember(given, passes.state() if passes else None)
         return given
 
     def recall(self, sources: Sequence[Any], same: Mapping[str, object]) -> dict[str, Any] | None:
@@ -86,12 +114,28 @@ class Run:
         engine = None if self.backend.is_local else self.engine
         return self.resumption.recall(sources, self.plan, replace(self.options, strategy=self.strategy), engine, same)
 
-    def evaluate(self, given: Mapping[str, Any], only_their_terms: bool = False) -> Model[Any]:
-        """The model of the plan, from the rows `given` for some of its relations. Call it within a phase."""
-        plan, journal = with_ids(self.plan, self.data), self.resumption.journal
-        if (state := journal.state() if journal else None) is None:
-            state = EvaluationState(initial_facts(plan, self.engine, self.data, given, only_their_terms))
-        return Evaluation(plan, self.engine, self.data, self.monitor).model(state, journal.note if journal else None)
+    def evaluate(self, given: dict[str, Any], only_their_terms: bool = False) -> Model[Any]:
+        """The model of the plan, from the rows `given` for some of its relations. Call it within a phase.
+
+        If the rules turn out to need all the triples that were left in blocks, `given` gets them.
+        """
+        plan, journal, passes = with_ids(self.plan, self.data), self.resumption.journal, self.passes
+
+        checkpoint = journal.note if journal else None
+
+        def model_from(state: EvaluationState[Any] | None) -> Model[Any]:
+            state = state or EvaluationState(initial_facts(plan, self.engine, self.data, given, only_their_terms))
+            return Evaluation(plan, self.engine, self.data, self.monitor).model(state, checkpoint)
+
+        model = model_from(journal.state() if journal else None)
+        while passes and not self.monitor.stopped_by and len(needed := passes.needed(model)):
+            if passes.blocks is None:
+                given[TRIPLE] = needed
+                self.resumption.remember(given)
+                return model_from(None)
+            if self.monitor.may_go_on():
+                model = model_from(EvaluationState({}, old=model.true, delta={TRIPLE: needed}))
+        return model
 
     def report(self) -> dict[str, Any]:
         """The part of the report that all pipelines share. Its times and messages grow while the result is used."""

@@ -8,6 +8,7 @@ import polars as pl
 
 from sorites.dictionary.local import Dictionary
 from sorites.kernel.evaluation import fixpoint, groups
+from sorites.kernel.evaluation.tally import tally
 from sorites.kernel.storage.layout import Column, Columns, distinct
 from sorites.kernel.storage.relation import EMPTY, Facts, Relation
 from sorites.pipelines.core.engine import Tally
@@ -44,16 +45,9 @@ class LocalEngine:
     def table(self, rows: Relation, arity: int) -> tuple[Column, ...]:
         return rows.columns(arity)
 
-    def triples_with(self, rows: Relation, predicates: Sequence[int]) -> tuple[Column, ...]:
-        return Relation(tuple(run.starting_with(np.array(predicates, np.uint32)) for run in rows.runs)).columns(3)
-
     def tally(self, rows: Relation, predicates: Sequence[int], rdf_type: int, classes: Sequence[int]) -> Tally:
-        triples = self.triples_with(rows, [*predicates, rdf_type])
-        keys = np.where(triples[1] == rdf_type, triples[2], triples[1])
-        at = np.flatnonzero((triples[1] != rdf_type) | np.isin(keys, np.array(classes, np.uint32), kind="table"))
-        ids, firsts, counts = np.unique(keys[at], return_index=True, return_counts=True)
-        examples = zip(*(column[at[firsts]].tolist() for column in triples), strict=True)
-        return dict(zip(ids.tolist(), zip(counts.tolist(), examples, strict=True), strict=True))
+        chosen = Relation(tuple(run.starting_with(np.array([*predicates, rdf_type], np.uint32)) for run in rows.runs))
+        return tally(chosen.columns(3), predicates, rdf_type, classes)
 
     def query(self, clause: Clause, facts: Facts) -> Relation:
         return fixpoint.query(clause, facts, self.dictionary.kinds())

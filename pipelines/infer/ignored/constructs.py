@@ -1,13 +1,14 @@
 """Counts the OWL constructs in the input that no rule reads, with an example of each, for the report."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from sorites.formats.rdf.terms import COLUMNS, Triple, owl, rdf
 from sorites.pipelines.core.data import Data
 from sorites.pipelines.core.engine import Engine, Rows
-from sorites.pipelines.infer.ignored.positions import LIST_LINKS, STRUCTURE, UNUSABLE_AS, misplaced
+from sorites.pipelines.infer.ignored.positions import AXIOMS, EXPRESSIONS, LIST_LINKS, STRUCTURE, UNUSABLE_AS, misplaced
+from sorites.rules.program import TRIPLE, Atom, Call, Clause, Variable
 
 # One term for each axiom or expression. Declarations, and parts such as owl:onProperty, say nothing on their own.
 _PREDICATES = """
@@ -28,8 +29,16 @@ _NAMES = _PREDICATE_NAMES | _CLASS_NAMES
 
 VOCABULARY = sorted({*_NAMES, *STRUCTURE, rdf("type")})
 
-# More list cells than this are instance data, which stays where it is. Their items then count as superclasses.
-_MOST_LIST_CELLS = 1_000_000
+# The triples that `ignored_constructs` looks at.
+PATTERNS = [
+    *((None, term, None) for term in sorted({*_PREDICATE_NAMES, *STRUCTURE})),
+    *((None, rdf("type"), term) for term in _CLASS_NAMES),
+]
+
+# The positions of class expressions are checked in this process, which takes no more of their triples than this.
+MOST_STRUCTURE = 1_000_000
+UNCHECKED = "class expressions that are too many to be checked"
+_S, _P, _O = map(Variable, COLUMNS)
 
 
 def ignored_constructs(
@@ -39,9 +48,6 @@ def ignored_constructs(
     ids = dict(zip(VOCABULARY, data.ids(VOCABULARY), strict=True))
     predicates = [term for term in _PREDICATE_NAMES if term not in read or term in UNUSABLE_AS]
     classes = [ids[term] for term in _CLASS_NAMES if term not in read]
-    by_position = [term for term in UNUSABLE_AS if term in read]
-    if by_position:
-        predicates.append(rdf("first"))
     tallies = engine.tally(triples, [ids[term] for term in predicates], ids[rdf("type")], classes)
     present = {term: tallies[ids[term]] for term in VOCABULARY if ids[term] in tallies}
 
@@ -51,17 +57,33 @@ def ignored_constructs(
             term = item if predicate == rdf("type") else predicate
             found[_NAMES[term]] = present[term][0], (subject, predicate, item)
 
-    if any(term in present for term in by_position):
-        cells, _ = present.get(rdf("first"), (0, ()))
-        wanted = STRUCTURE if cells <= _MOST_LIST_CELLS else STRUCTURE.difference(LIST_LINKS)
-        structure = data.to_polars(engine.triples_with(triples, [ids[term] for term in wanted]), COLUMNS)
-        uses = defaultdict(list)
-        for term, fault, triple in misplaced(structure):
-            if term in read:
-                uses[f"{_NAMES[term]} {fault}"].append(triple)
-        found |= {construct: (len(cases), min(cases)) for construct, cases in uses.items()}
+    if any(term in present and term in read for term in UNUSABLE_AS):
+        found |= _misplaced(engine, data, triples, ids, read)
 
     return [
         {"construct": construct, "count": count, "example": list(example)}
         for construct, (count, example) in sorted(found.items())
     ]
+
+
+def _misplaced(
+    engine: Engine[Rows], data: Data[Any], triples: Rows, ids: Mapping[str, int], read: Collection[str]
+) -> dict[str, tuple[int, Triple]]:
+    def having(predicates: Collection[str], *filters: Call) -> Rows:
+        triple, chosen = Atom(TRIPLE, (_S, _P, _O)), engine.literal_rows([[ids[term]] for term in predicates])
+        clause = Clause("", triple, (Atom("chosen", (_P,)), triple), filters=filters)
+        return engine.query(clause, {TRIPLE: triples, "chosen": chosen})
+
+    has_blank_node = Call("||", (Call("isBlank", (_S,)), Call("isBlank", (_O,))))
+    structure = having(EXPRESSIONS).beside(having(AXIOMS, has_blank_node))
+    if len(structure) > MOST_STRUCTURE:
+        (example,) = data.to_polars(engine.table(structure, 3), COLUMNS, 1).rows()
+        return {UNCHECKED: (len(structure), example)}
+    # More list cells than fit are instance data, which stays where it is. Their items then count as superclasses.
+    if len(structure) + len(lists := having(LIST_LINKS)) <= MOST_STRUCTURE:
+        structure = structure.beside(lists)
+    uses = defaultdict(list)
+    for term, fault, triple in misplaced(data.to_polars(engine.table(structure, 3), COLUMNS).rows()):
+        if term in read:
+            uses[f"{_NAMES[term]} {fault}"].append(triple)
+    return {construct: (len(cases), min(cases)) for construct, cases in uses.items()}

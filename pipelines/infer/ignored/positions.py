@@ -3,8 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-import polars as pl
-
 from sorites.formats.rdf.terms import Triple, owl, rdf, rdfs
 from sorites.rules.datatypes.values import literal, value_key
 
@@ -22,7 +20,7 @@ UNUSABLE_AS = {
 _CARDINALITIES = (owl("maxCardinality"), owl("maxQualifiedCardinality"))
 
 # Where an axiom puts its subject and its object.
-_AXIOMS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
+AXIOMS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     rdfs("subClassOf"): ((_SUB,), (_SUPER,)),
     rdfs("domain"): ((), (_SUPER,)),
     rdfs("range"): ((), (_SUPER,)),
@@ -35,14 +33,15 @@ LIST_LINKS = (rdf("first"), rdf("rest"))
 _REVERSING = (owl("complementOf"), owl("onClass"))
 _NESTING = (*_REVERSING, *map(owl, ("intersectionOf", "unionOf", "someValuesFrom", "allValuesFrom")), *LIST_LINKS)
 
-STRUCTURE = frozenset({*UNUSABLE_AS, *_AXIOMS, *_NESTING})
+EXPRESSIONS = frozenset({*UNUSABLE_AS, *_NESTING}).difference(LIST_LINKS)
+STRUCTURE = frozenset({*EXPRESSIONS, *AXIOMS, *LIST_LINKS})
 
 
-def misplaced(structure: pl.DataFrame) -> Iterator[tuple[str, str, Triple]]:
-    """The misplaced triples among those whose predicates are in STRUCTURE, each with its predicate and its fault."""
-    subject, _, item = (pl.col(name).str.starts_with("_:") for name in structure.columns)
-    in_expression = pl.col(structure.columns[1]).is_in([*UNUSABLE_AS, *_NESTING])
-    triples = structure.filter(subject | item | in_expression).unique().rows()
+def misplaced(triples: list[Triple]) -> Iterator[tuple[str, str, Triple]]:
+    """The misplaced triples, each with its predicate and its fault.
+
+    It needs the triples of expressions and lists, and the axioms that have a blank node.
+    """
     positions = _positions(triples)
     small = (literal("0", "integer"), literal("1", "integer"))
     for triple in triples:
@@ -57,15 +56,15 @@ def _positions(triples: list[Triple]) -> set[tuple[str, str]]:
     positions: set[tuple[str, str]] = set()
     parts = defaultdict(list)
     for subject, predicate, item in triples:
-        if predicate in _AXIOMS:
-            for node, sides in zip((subject, item), _AXIOMS[predicate], strict=True):
+        if predicate in AXIOMS:
+            for node, sides in zip((subject, item), AXIOMS[predicate], strict=True):
                 positions.update((node, side) for side in sides)
         elif predicate in _NESTING:
             parts[subject].append((item, predicate in _REVERSING))
 
     used = {node for node, _ in positions} | {part for found in parts.values() for part, _ in found}
     for subject, predicate, _ in triples:
-        if predicate in _AXIOMS or predicate in LIST_LINKS:
+        if predicate in AXIOMS or predicate in LIST_LINKS:
             continue
         if not subject.startswith("_:"):  # A name for an expression is equivalent to it.
             positions.update([(subject, _SUB), (subject, _SUPER)])

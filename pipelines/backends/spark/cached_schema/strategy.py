@@ -10,12 +10,13 @@ from dataclasses import replace
 
 from sorites.pipelines.backends.spark.cached_schema.attempt import Attempt
 from sorites.pipelines.backends.spark.engine.base import Facts, SparkEngine, negation_as_facts
-from sorites.pipelines.backends.spark.engine.driver_schema import TooLarge
+from sorites.pipelines.backends.spark.engine.driver_schema import TooLarge, closed_on_driver
 from sorites.pipelines.backends.spark.engine.relation import SparkRelation
 from sorites.pipelines.backends.spark.io.data import SparkData
 from sorites.pipelines.core.monitor import Monitor
 from sorites.pipelines.core.options import Options
 from sorites.rules.planning.schema import BINDINGS, Split, is_bindings, may_be_schema, split
+from sorites.rules.planning.strata import NEGATED
 from sorites.rules.program import RDF_TYPE, Atom, Clause
 
 
@@ -30,6 +31,8 @@ class CachedSchema(SparkEngine):
     ) -> dict[str, SparkRelation]:
         clauses, negated = negation_as_facts(clauses, blockers)
         old = {**old, **negated}
+        if (facts := self._on_driver(clauses, self.union(old, delta), monitor)) is not None:
+            return {name: rows.compacted() for name, rows in facts.items() if name not in negated}
         while True:
             attempt = Attempt(self, self.split(clauses, self.union(old, delta)), monitor)
             try:
@@ -43,6 +46,19 @@ class CachedSchema(SparkEngine):
             )
             if done:
                 return {name: rows.compacted() for name, rows in self.union(old, delta).items() if name not in negated}
+
+    def _on_driver(self, clauses: Sequence[Clause], facts: Facts, monitor: Monitor) -> Facts | None:
+        """The fixpoint, if the facts are all on the driver, as a schema alone is, and what follows fits there too."""
+        if any(piece.ids is None for rows in facts.values() for piece in rows.pieces):
+            return None
+        sizes = self.sizes(list(dict.fromkeys(atom.pattern for clause in clauses for atom in clause.atoms)), facts)
+        if (found := closed_on_driver(self, clauses, sizes, facts, monitor)) is None:
+            return None
+        facts = self.union(facts, found)
+        monitor.suspect(clause.name for clause in clauses)
+        monitor.record_round(sum(map(len, found.values())), {name: len(rows) for name, rows in facts.items()})
+        monitor.checkpoint({name: rows for name, rows in facts.items() if not name.startswith(NEGATED)}, {}, None)
+        return facts
 
     def split(self, clauses: Sequence[Clause], facts: Facts) -> Split:
         (rdf_type,) = self.data.ids([RDF_TYPE])

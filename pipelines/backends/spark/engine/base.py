@@ -4,17 +4,20 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import polars as pl
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sorites.formats.rdf.terms import column_names
 from sorites.kernel.evaluation import fixpoint
 from sorites.kernel.evaluation.numbering import Numbering
+from sorites.kernel.evaluation.tally import tally
+from sorites.pipelines.backends.spark.blocks.merging import BlockRows
 from sorites.pipelines.backends.spark.engine.cardinalities import Cardinalities, allowed_by, one_of
 from sorites.pipelines.backends.spark.engine.components import contracted_components, graphframes_components
 from sorites.pipelines.backends.spark.engine.joins import Operand, conclusions, sql
 from sorites.pipelines.backends.spark.engine.relation import SMALL, RelationStorage, SparkRelation, Unfinished
-from sorites.pipelines.backends.spark.io.data import SparkData
+from sorites.pipelines.backends.spark.io.data import SparkData, Table
 from sorites.pipelines.core.engine import Tally
 from sorites.pipelines.core.options import Options
 from sorites.rules.planning.strata import NEGATED, as_on_spark
@@ -49,9 +52,10 @@ class SparkEngine:
         self.cardinalities.measure(wanted.values())
         return {pattern: self.cardinalities.matching(*entry)[1] for pattern, entry in wanted.items()}
 
-    def rows(self, table: DataFrame) -> SparkRelation:
-        if (place := self.data.work.release_distinct(table)) is not None:
-            return self.storage.rows_in(self.storage.file_at(place), len(table.columns))
+    def rows(self, table: Table) -> SparkRelation:
+        if isinstance(table, np.ndarray):
+            return self.storage.hold(pl.DataFrame(list(table), orient="col").unique().to_numpy().T)
+        assert not isinstance(table, BlockRows)
         return self.storage.keep(table.distinct())
 
     def adopt(self, table: DataFrame, count: int) -> SparkRelation:
@@ -64,15 +68,20 @@ class SparkEngine:
     def literal_rows(self, rows: Sequence[Sequence[int]]) -> SparkRelation:
         return self.storage.hold(np.unique(np.array(rows, np.int64), axis=0).T)
 
-    def table(self, rows: SparkRelation, arity: int) -> DataFrame:
+    def table(self, rows: SparkRelation | BlockRows, arity: int) -> Table:
+        if isinstance(rows, BlockRows):
+            return rows
+        if self.data.is_on_driver and (held := rows.held if len(rows) else np.zeros((arity, 0), np.int64)) is not None:
+            return held
         # The DataFrame may outlive `rows`, as that of `Result.to_spark` does.
         self.storage.pinned.update(rows.pieces)
         return rows.frame(arity)
 
-    def triples_with(self, rows: SparkRelation, predicates: Sequence[int]) -> DataFrame:
-        return self.table(rows, 3).where(one_of("c1", predicates))
-
     def tally(self, rows: SparkRelation, predicates: Sequence[int], rdf_type: int, classes: Sequence[int]) -> Tally:
+        if not len(rows):
+            return {}
+        if (held := rows.held) is not None:
+            return tally(held, predicates, rdf_type, classes)
         typing = f"c1 = {rdf_type}L"
         chosen = rows.frame(3).where(f"{one_of('c1', predicates)} OR {typing} AND {one_of('c2', classes)}")
         groups = chosen.groupBy(F.expr(f"IF({typing}, c2, c1)")).agg(F.count("*"), F.min(F.struct("c0", "c1", "c2")))

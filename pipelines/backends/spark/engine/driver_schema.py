@@ -1,7 +1,7 @@
 """Closes the schema with the kernel on the driver, and gives up if it outgrows `--broadcast-limit`."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,7 @@ from sorites.pipelines.backends.spark.engine.base import Facts, SparkEngine
 from sorites.pipelines.backends.spark.engine.cardinalities import allowed_by, mask, sql_condition
 from sorites.pipelines.core.monitor import Monitor
 from sorites.rules.planning.schema import Split, is_bindings
-from sorites.rules.program import Clause
+from sorites.rules.program import Atom, Clause
 
 
 class TooLarge(Exception):
@@ -53,7 +53,9 @@ class DriverSchema:
 
     def add(self, rows: Facts, *, only_bindings: bool = False) -> Facts:
         """Take in those of the rows that are schema, and give what follows from them."""
-        fetched = {name: self.numbering.relation(ids) for name, ids in self._fetch(rows).items()}
+        fetched = {
+            name: self.numbering.relation(ids) for name, ids in fetch(self.engine, self.split.cached, rows).items()
+        }
         delta = {name: new for name, all in fetched.items() if (new := all.minus(self.facts.get(name, EMPTY))).runs}
         if not delta:
             return {}
@@ -81,22 +83,42 @@ class DriverSchema:
             tables[found.access].append(np.vstack([ids[found.keys], tag, found.closed, sources, constants]))
         return {access: np.hstack(parts) for access, parts in tables.items()}
 
-    def _fetch(self, rows: Facts) -> dict[str, Ids]:
-        fetched = {}
-        for name, relation in rows.items():
-            wanted = [allowed_by(pattern) for pattern in self.split.cached if pattern.relation == name]
-            found = [self.engine.cardinalities.matching(relation, allowed)[0] for allowed in wanted]
-            pieces = dict.fromkeys(piece for matching in found for piece in matching.pieces)
-            if any(all(ids is None for ids in allowed) for allowed in wanted):
-                # Later strata are likely to read a small relation again.
-                for piece in pieces:
-                    if piece.ids is None:
-                        piece.ids = relation.only([piece]).collect()
-            held = [piece.ids for piece in pieces if piece.ids is not None]
-            parts = [ids[:, np.any([mask(ids, allowed) for allowed in wanted], axis=0)] for ids in held]
-            if remote := [piece for piece in pieces if piece.ids is None]:
-                present = (allowed for allowed, matching in zip(wanted, found, strict=True) if matching.pieces)
-                parts.append(relation.only(remote).collect(" OR ".join(map(sql_condition, present))))
-            if parts:
-                fetched[name] = np.hstack(parts)
-        return fetched
+
+def closed_on_driver(
+    engine: SparkEngine, clauses: Sequence[Clause], sizes: Mapping[Atom, int], facts: Facts, monitor: Monitor
+) -> Facts | None:
+    """All that follows, if it fits the driver. `sizes` has the number of matches of each pattern of the clauses."""
+    limit = engine.options.broadcast_limit
+    # Patterns may overlap, but cannot have more rows between them than their relation has.
+    rows = sum(
+        min(len(facts.get(name, ())), sum(size for pattern, size in sizes.items() if pattern.relation == name))
+        for name in {pattern.relation for pattern in sizes}
+    )
+    if rows > limit or not limit:
+        return None
+    try:
+        return DriverSchema(engine, Split(tuple(sizes), tuple(clauses), (), ()), monitor).add(facts)
+    except TooLarge:
+        return None
+
+
+def fetch(engine: SparkEngine, patterns: Sequence[Atom], rows: Facts) -> dict[str, Ids]:
+    """The rows that match the patterns, on the driver. The patterns' sizes must have been measured."""
+    fetched = {}
+    for name, relation in rows.items():
+        wanted = [allowed_by(pattern) for pattern in patterns if pattern.relation == name]
+        found = [engine.cardinalities.matching(relation, allowed)[0] for allowed in wanted]
+        pieces = dict.fromkeys(piece for matching in found for piece in matching.pieces)
+        if any(all(ids is None for ids in allowed) for allowed in wanted):
+            # Later strata are likely to read a small relation again.
+            for piece in pieces:
+                if piece.ids is None:
+                    piece.ids = relation.only([piece]).collect()
+        held = [piece.ids for piece in pieces if piece.ids is not None]
+        parts = [ids[:, np.any([mask(ids, allowed) for allowed in wanted], axis=0)] for ids in held]
+        if remote := [piece for piece in pieces if piece.ids is None]:
+            present = (allowed for allowed, matching in zip(wanted, found, strict=True) if matching.pieces)
+            parts.append(relation.only(remote).collect(" OR ".join(map(sql_condition, present))))
+        if parts:
+            fetched[name] = np.hstack(parts)
+    return fetched

@@ -34,7 +34,7 @@ _ENTRY = re.compile(r"journal-([0-9]+)\.json")
 _SHARE_OF_TIME = 0.1
 _FACTS_OF_STATE = "true", "undefined", "possible", "old", "delta"
 # Raise it when an entry changes, so that a run which an earlier version began is refused and not misread.
-_VERSION = 2
+_VERSION = 3
 
 
 class Journal:
@@ -203,12 +203,10 @@ class Journal:
 
     def _stamps(self, inputs: Sequence[str]) -> Iterator[tuple[str, int, float]]:
         for listed in list_inputs(self._work.spark, inputs):
+            # A store: the names of its files are in its manifest, and are never used twice.
             place = listed.entry.place
-            if listed.entry.is_folder:
-                # A store: the names of its files are in its manifest, and are never used twice.
-                place /= MANIFEST
-            if found := place.system.find(place):
-                yield place.uri, found.size, found.modified
+            if found := place.system.find(place / MANIFEST) if listed.entry.is_folder else listed.entry:
+                yield found.place.uri, found.size, found.modified
 
 
 def can_be_read_again(inputs: Sequence[str]) -> bool:

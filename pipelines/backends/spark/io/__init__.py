@@ -1,6 +1,6 @@
 """Reading, encoding, decoding and writing on Spark.
 
-Read `data.py` first, which is the interface, and then `reading.py`. Line-based files are read in splits (`lines.py`),
-other files as streams (`streaming.py`), and DataFrames where they are (`frames.py`). All give the rows of `rows.py`,
-which `encoding.py` encodes in one pass.
+Read `data.py` first, which is the interface, and then `reading.py`. Executors run the in-process readers
+(`read_tasks.py`) on files that Python opens (`opened.py`), on bytes that the JVM hands over (`relayed.py`), and on
+DataFrames (`frames.py`). All give blocks.
 """

@@ -5,9 +5,10 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from functools import partial, reduce
+from typing import TYPE_CHECKING, Any, cast
 
+import numpy as np
 import polars as pl
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
@@ -18,18 +19,25 @@ from sorites.dictionary.spark import SparkDictionary
 from sorites.dictionary.spark_decoding import decode
 from sorites.dictionary.store.folder import Folder
 from sorites.dictionary.store.manifest import TABLE_COLUMNS, DataFile
+from sorites.dictionary.store.terms import Ids
 from sorites.dictionary.store.transaction import Part, Transaction, Written
 from sorites.formats.io.destination import write_errors
 from sorites.formats.io.files import STANDARD_STREAM
 from sorites.formats.io.notes import ReadNotes
 from sorites.formats.io.options import ReadOptions, WriteOptions
 from sorites.formats.io.output import plan_output
+from sorites.formats.rdf.lines import SCHEMA
 from sorites.formats.rdf.terms import COLUMNS, column_names
+from sorites.pipelines.backends.spark.blocks.cells import Cells, Kind
+from sorites.pipelines.backends.spark.blocks.encoding import add_terms, as_ids, as_terms, ids_on_driver
+from sorites.pipelines.backends.spark.blocks.merging import BlockRows
+from sorites.pipelines.backends.spark.blocks.patterns import Selection
 from sorites.pipelines.backends.spark.io.destination import check_output, input_paths, replacing
 from sorites.pipelines.backends.spark.io.inputs import place_of
+from sorites.pipelines.backends.spark.io.read_tasks import ReadTask
 from sorites.pipelines.backends.spark.io.reading import Loader
 from sorites.pipelines.backends.spark.io.store import ids_in, open_tables, write_parts
-from sorites.pipelines.backends.spark.io.writing import write_terms
+from sorites.pipelines.backends.spark.io.writing import write_triples
 from sorites.pipelines.backends.spark.platform.batches import arrow_batches, collected, map_batches
 from sorites.pipelines.backends.spark.platform.failures import errors_sent_to_driver, translated_errors
 from sorites.pipelines.backends.spark.platform.folder import folder_at
@@ -38,51 +46,106 @@ from sorites.pipelines.core.data import write_graph_store
 from sorites.pipelines.core.reservations import Reservations
 
 if TYPE_CHECKING:
-    from sorites.pipelines.core.data import StoredTables
+    from sorites.pipelines.core.data import Data, StoredTables
+
+
+# Ids on the driver, while that holds the dictionary; or triples in blocks; or a DataFrame of ids.
+Table = Ids | BlockRows | DataFrame
+
+# The driver takes no more text than this from the executors, however few its triples.
+_MOST_COLLECTED_BYTES = 2**28
+# Up to here, the driver has read the input before an executor has started Python.
+_MOST_DRIVER_BYTES = 2**20
 
 
 class SparkData:
     """See `core.data.Data` for what each method promises. Only tests give `hash_bits`."""
 
     def __init__(
-        self, spark: SparkSession, work_dir: str | None, near: str | None = None, hash_bits: int = HASH_BITS
+        self,
+        spark: SparkSession,
+        work_dir: str | None,
+        near: str | None = None,
+        broadcast_limit: int = 0,
+        hash_bits: int = HASH_BITS,
     ) -> None:
         self.spark = spark
         self.notes = ReadNotes()
         self.work = WorkFolder(spark, work_dir and os.fspath(work_dir), near and os.fspath(near))
         self.dictionary = SparkDictionary(self.work, hash_bits)
+        self._broadcast_limit = broadcast_limit
         self._inputs: list[str] = []
         self.stores = Reservations(self.folder)
 
+    @property
+    def is_on_driver(self) -> bool:
+        """Whether ids that are on the driver can be decoded there."""
+        return self._broadcast_limit > 0 and self.dictionary.held is not None
+
+    def load(self, sources: Sequence[Any], options: ReadOptions, constants: Collection[str]) -> Table:
+        found = self.read(sources, options, constants, Selection())
+        return self.encode_blocks(found, Kind.BLOCK) if isinstance(found, Cells) else found
+
     @translated_errors()
-    def load(self, sources: Sequence[Any], options: ReadOptions, constants: Collection[str]) -> DataFrame:
-        triples = Loader(options, self.dictionary, self.work, self.notes).load(sources, constants)
+    def read(
+        self, sources: Sequence[Any], options: ReadOptions, constants: Collection[str], selection: Selection
+    ) -> Cells | DataFrame:
+        """Like `load`, but the triples stay in blocks unless they come from a store."""
+        driver_bytes = min(self._broadcast_limit, _MOST_DRIVER_BYTES)
+        found = Loader(ReadTask(options, selection), self.dictionary, self.work, driver_bytes).read(sources, self.notes)
+        self.dictionary.ids(sorted(constants))
         rejects = [options.rejects] if options.rejects and self.notes.rejected else []
         # In full, because the working directory may change before the result is written.
         paths = [path for path in input_paths([*sources, *rejects]) if path != STANDARD_STREAM]
         self._inputs += [str(place_of(self.spark, path)) for path in paths]
-        return triples
+        return found
+
+    @translated_errors()
+    def encode_blocks(self, kept: Cells, kind: Kind, tags: Collection[int] | None = None) -> Table:
+        """The triples of some cells as ids, with any duplicates that they have. All their terms get ids."""
+        cells, total = kept.where(kind, tags=tags), kept.total(kind, tags)
+        if not total.rows:
+            return np.zeros((3, 0), np.int64)
+        if total.rows <= self._broadcast_limit and total.size <= _MOST_COLLECTED_BYTES:
+            return ids_on_driver(cells, self.dictionary)
+        add_terms(cells, total.size, self.dictionary)
+        return as_ids(cells, self.dictionary)
 
     @translated_errors()
     def ids(self, terms: Sequence[str]) -> list[int]:
         return self.dictionary.ids(terms)
 
     @translated_errors()
-    def encode(self, frame: DataFrame | pl.DataFrame) -> DataFrame:
+    def encode(self, frame: DataFrame | pl.DataFrame) -> Table:
         if not isinstance(frame, pl.DataFrame):
             return self.dictionary.encode(self.work.keep(frame.toDF(*column_names(len(frame.columns)))))
         columns = [terms.cast(pl.String) for terms in frame]
         distinct = pl.concat(columns).unique()
         ids = pl.Series(self.dictionary.ids(distinct.to_list()), dtype=pl.Int64)
-        encoded = [terms.replace_strict(distinct, ids, return_dtype=pl.Int64).cast(pl.Int64) for terms in columns]
-        return self.work.upload(pl.DataFrame(dict(zip(column_names(len(encoded)), encoded, strict=True))).to_arrow())
+        table = np.array([terms.replace_strict(distinct, ids, return_dtype=pl.Int64) for terms in columns], np.int64)
+        return table if self._broadcast_limit else self._frame(table)
+
+    def decode(self, table: Table, names: Sequence[str]) -> DataFrame:
+        terms = self.terms_in(table, column_names(len(names)))
+        return (self.work.upload(terms.to_arrow()) if isinstance(terms, pl.DataFrame) else terms).toDF(*names)
 
     @translated_errors()
-    def decode(self, table: DataFrame, names: Sequence[str]) -> DataFrame:
-        return decode(table, names, self.dictionary, self.work)
+    def terms_in(self, table: Table, names: Sequence[str]) -> DataFrame | pl.DataFrame:
+        """Like `decode`, but what is on the driver stays there."""
+        if isinstance(table, BlockRows):
+            blocks = table.cells.where(Kind.BLOCK)
+            if blocks.held is None:
+                return as_terms(blocks, table.unpack).toDF(*names)
+            frames = (frame for block in table.unpack(blocks.held) for frame in block.frames(_MOST_COLLECTED_BYTES))
+            return pl.concat([pl.DataFrame(schema=SCHEMA), *frames]).rename(dict(zip(COLUMNS, names, strict=True)))
+        if isinstance(table, np.ndarray) and self.is_on_driver:
+            ids, positions = np.unique(table.ravel(), return_inverse=True)
+            terms = self.dictionary.terms_of(ids)
+            return pl.DataFrame(dict(zip(names, map(terms.gather, positions.reshape(table.shape)), strict=True)))
+        return decode(self._frame(table), names, self.dictionary, self.work)
 
     @translated_errors()
-    def map_terms(self, table: DataFrame, function: Callable[[pl.DataFrame], pl.DataFrame], width: int) -> DataFrame:
+    def map_terms(self, table: Table, function: Callable[[pl.DataFrame], pl.DataFrame], width: int) -> Table:
         names = column_names(width)
         schema = ", ".join(f"{name} string" for name in names)
 
@@ -92,27 +155,34 @@ class SparkData:
                     columns = (terms.cast(pl.String) for terms in function(pl.DataFrame(batch)))
                     yield from arrow_batches(pl.DataFrame(dict(zip(names, columns, strict=True))))
 
-        terms = self.decode(table, column_names(len(table.columns)))
+        terms = self.terms_in(table, column_names(_arity(table)))
+        if isinstance(terms, pl.DataFrame):
+            return self.encode(function(terms))
         return self.dictionary.encode(self.work.keep(map_batches(terms, mapped, schema)))
 
     @translated_errors()
-    def terms_matching(self, pattern: str, within: Sequence[DataFrame] | None = None) -> DataFrame:
+    def terms_matching(self, pattern: str, within: Sequence[Table] | None = None) -> Table:
+        if self._broadcast_limit and within is None and (held := self.dictionary.held) is not None:
+            matches = pl.Series(list(held.values()), dtype=pl.String).str.contains(pattern)
+            return np.array([list(held)], np.int64)[:, matches.to_numpy()]
         # Without (?d), Java's . and $ would take U+2028 and its kin for line ends, as Rust's do not.
         found = self.dictionary.terms.where(F.col("term").rlike(f"(?d){pattern}"))
         if within is not None:
-            found = found.join(ids_in(within), "id", "left_semi")
+            found = found.join(ids_in(map(self._frame, within)), "id", "left_semi")
         return found.select(F.col("id").alias("c0"))
 
     @translated_errors()
-    def digest(self, table: DataFrame) -> int:
-        terms = self.decode(table, table.columns)
+    def digest(self, table: Table) -> int:
+        terms = self.decode(table, column_names(_arity(table)))
         return int(terms.agg(F.bit_xor(F.xxhash64(F.concat_ws(" ", *terms.columns)))).collect()[0][0] or 0) % 2**64
 
     @translated_errors()
-    def to_polars(self, table: DataFrame, names: Sequence[str], limit: int | None = None) -> pl.DataFrame:
+    def to_polars(self, table: Table, names: Sequence[str], limit: int | None = None) -> pl.DataFrame:
         columns = column_names(len(names))
-        terms = self.decode(table, columns)
-        frame = collected(terms if limit is None else terms.sort(*columns).limit(limit))
+        terms = self.terms_in(table, columns)
+        if limit is not None:
+            terms = terms.sort(columns).limit(limit)
+        frame = terms if isinstance(terms, pl.DataFrame) else collected(terms)
         return frame.rename(dict(zip(columns, names, strict=True)))
 
     @translated_errors()
@@ -120,16 +190,17 @@ class SparkData:
         check_output(self.spark, os.fspath(path), options, input_paths(inputs))
 
     @translated_errors()
-    def write(self, triples: DataFrame, path: str, options: WriteOptions) -> None:
+    def write(self, triples: Table, path: str, options: WriteOptions) -> None:
         path = os.fspath(path)
         output = plan_output(path, options)
         if output.syntax == "store":
-            write_graph_store(self, triples, path, options)
+            write_graph_store(cast("Data[Table]", self), triples, path, options)
             return
         check = partial(check_output, self.spark, path, options, self._inputs)
         check()
         with write_errors(path):
-            write_terms(self.decode(triples, COLUMNS), path, output, self.work, check)
+            source = triples if isinstance(triples, BlockRows) else self.terms_in(triples, COLUMNS)
+            write_triples(source, path, output, self.work, check)
 
     def folder(self, path: str) -> Folder:
         with write_errors(path):
@@ -140,9 +211,15 @@ class SparkData:
         return self.stores.writing(path, check, replacing(place_of(self.spark, path), check))
 
     @translated_errors()
-    def write_parts(self, transaction: Transaction, parts: Mapping[str, Part[DataFrame]], extending: bool) -> Written:
+    def write_parts(self, transaction: Transaction, parts: Mapping[str, Part[Table]], extending: bool) -> Written:
+        in_blocks = [part.rows for part in parts.values() if isinstance(part.rows, BlockRows)]
+        all_terms_used = len(in_blocks) == len(parts) and not self.dictionary.count
+        if in_blocks:
+            rows = reduce(BlockRows.beside, in_blocks)
+            add_terms(rows.cells.where(Kind.BLOCK), rows.cells.total(Kind.BLOCK).size, self.dictionary, rows.unpack)
+        frames = {name: Part(self._frame(part.rows), *part[1:]) for name, part in parts.items()}
         with write_errors(transaction.folder.name):
-            return write_parts(transaction, parts, self.dictionary, extending)
+            return write_parts(transaction, frames, self.dictionary, extending, all_terms_used)
 
     @translated_errors()
     def open_store(
@@ -155,3 +232,15 @@ class SparkData:
     def close(self) -> None:
         self.stores.close()
         self.work.close()
+
+    def _frame(self, table: Table) -> DataFrame:
+        """The ids of a table. The terms of blocks must have been added."""
+        if isinstance(table, BlockRows):
+            return as_ids(table.cells.where(Kind.BLOCK), self.dictionary, table.unpack)
+        if isinstance(table, np.ndarray):
+            return self.work.upload(pa.table(list(table), column_names(len(table))))
+        return table
+
+
+def _arity(table: Table) -> int:
+    return 3 if isinstance(table, BlockRows) else len(table if isinstance(table, np.ndarray) else table.columns)

@@ -1,18 +1,21 @@
 """Reports to the user the errors, warnings and rejected lines that the executors found while they read."""
 
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Iterator, Sequence
 from contextlib import closing, nullcontext
+from itertools import groupby
+from operator import attrgetter
 
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import SparkSession
 
-from sorites.errors import InputError, OutputError
+from sorites.errors import OutputError
 from sorites.formats.io.destination import write_errors
-from sorites.formats.io.notes import ReadNotes
+from sorites.formats.io.notes import ReadNotes, Reject
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.io.rejects import REJECTS_HEADER, RejectsFile, skipped_message
+from sorites.pipelines.backends.spark.blocks.cells import Cell, Cells, Kind
 from sorites.pipelines.backends.spark.io.destination import check_apart
 from sorites.pipelines.backends.spark.io.inputs import place_of
-from sorites.pipelines.backends.spark.io.rows import RowKind, reject_from_text
 from sorites.pipelines.backends.spark.platform.failures import error_from_text
 from sorites.pipelines.backends.spark.platform.files import FilePath
 from sorites.pipelines.backends.spark.platform.work import written_locally
@@ -35,23 +38,34 @@ def clear_rejects(spark: SparkSession, options: ReadOptions, inputs: Sequence[st
     return place
 
 
-def report_diagnostics(parts: Mapping[RowKind, DataFrame], rejects: FilePath | None, notes: ReadNotes) -> None:
+def report_diagnostics(cells: Cells, rejects: FilePath | None, notes: ReadNotes) -> None:
     """Raise the error that comes first in the inputs. If there is none, keep the notes and write the rejects."""
-    if RowKind.ERROR in parts:
-        raise error_from_text(parts[RowKind.ERROR].sort("input", "line").take(1)[0].payload)
-    if RowKind.SUSPECT in parts and RowKind.REJECT not in parts:
-        raise InputError("An input has lines or rows that cannot be read, and changed before they could be located.")
-    if RowKind.NOTE in parts:
-        for _, _, message in sorted(parts[RowKind.NOTE].collect()):
-            notes.say(message)
-    if RowKind.REJECT in parts:
-        before = notes.rejected
+    if cells.totals(Kind.ERROR):
+        cell, lines_before = next(_with_lines_before(cells, Kind.ERROR))
+        error = error_from_text(cell.data.decode())
+        raise type(error)(error.cause, error.file, error.line and error.line + lines_before, error.column)
+    if cells.totals(Kind.NOTE):
+        for cell in cells.where(Kind.NOTE).in_input_order():
+            notes.say(cell.data.decode(errors="surrogatepass"))
+    if count := cells.total(Kind.REJECTS).rows:
         with (
             write_errors(str(rejects)),
             written_locally(rejects) if rejects else nullcontext() as path,
             closing(RejectsFile(path)) as file,
         ):
-            for row in parts[RowKind.REJECT].sort("input", "line").toLocalIterator():
-                file.add(line := reject_from_text(row.payload))
-                notes.reject(line)
-        notes.say(skipped_message(notes.rejected - before, str(rejects or file.path)))
+            for cell, lines_before in _with_lines_before(cells, Kind.REJECTS):
+                for name, number, cause, text in json.loads(cell.data):
+                    file.add(line := Reject(name, number and number + lines_before, cause, text))
+                    notes.reject(line)
+        notes.say(skipped_message(count, str(rejects or file.path)))
+
+
+def _with_lines_before(cells: Cells, kind: Kind) -> Iterator[tuple[Cell, int]]:
+    """Cells in the order of the inputs, each with the number of lines in the earlier splits of its input."""
+    for _, of_input in groupby(cells.where(kind, Kind.LINES).in_input_order(), attrgetter("tag")):
+        lines = 0
+        for cell in of_input:
+            if cell.kind == Kind.LINES:
+                lines += cell.rows
+            else:
+                yield cell, lines

@@ -7,20 +7,23 @@ import glob
 import os
 import re
 import shutil
+import stat
 import sys
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from sorites.dictionary.store.manifest import names_a_store
 from sorites.errors import InputError
+from sorites.formats.io.compression import decompressed
 from sorites.formats.io.detection import HEAD_BYTES, compression_of, is_hidden, sniff_syntax, split_suffixes
 from sorites.formats.io.files import STANDARD_STREAM, document_of, list_files, local_path, read_errors
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.io.output import RESULT_MARKER
 from sorites.formats.io.text import encoding_of
+from sorites.pipelines.backends.spark.io.read_tasks import Source
 from sorites.pipelines.backends.spark.platform.file_systems import local_place, locate
 from sorites.pipelines.backends.spark.platform.files import Entry, FilePath
 from sorites.pipelines.backends.spark.platform.work import WorkFolder
@@ -33,6 +36,13 @@ if TYPE_CHECKING:
 _UNSEEN_BY_SPARK = re.compile(r"/[._][^/]*\Z|\._COPYING_\Z|:")
 # Hadoop unpacks these too, whatever they hold.
 _CODEC_SUFFIXES = (".deflate", ".lz4", ".lzo", ".snappy")
+LOOKS_AT_ONCE = 32
+# How much larger than a compressed file its text may well be.
+_INFLATION = 20
+# bzip2 gives no text before the end of its first block.
+_PACKED_HEAD_BYTES = 2**20
+# No core of a cluster waits long for a file that has less than this share of the input.
+_SHARE_WORTH_CUTTING = 1 / 1000
 UTF8_MARK = b"\xef\xbb\xbf"
 
 
@@ -47,15 +57,27 @@ class Listed:
 
 @dataclass(frozen=True)
 class InputFile:
-    """`number` is the file's position among all inputs. `line_syntax` is set if tasks can each read a part of it."""
+    """`place` has its file system, and so cannot leave the driver as `source` can."""
 
-    number: int
-    name: str
-    scope: str
     place: FilePath
-    size: int
-    start: bytes
-    line_syntax: str | None
+    source: Source
+
+    @property
+    def compression(self) -> str | None:
+        return compression_of(self.source.start)
+
+    @property
+    def is_splittable(self) -> bool:
+        return bool(self.source.line_syntax and not self.compression)
+
+    @property
+    def can_be_cut(self) -> bool:
+        return bool(self.source.line_syntax and self.compression)
+
+    @property
+    def text_bytes(self) -> int:
+        """A guess, if the file is packed."""
+        return self.source.size * (_INFLATION if self.compression or self.source.start.startswith(b"PAR1") else 1)
 
 
 def place_of(spark: SparkSession, path: str) -> FilePath:
@@ -73,13 +95,17 @@ def list_inputs(spark: SparkSession, paths: Sequence[str]) -> list[Listed]:
                 local.append(local_path(path))
             else:
                 remote |= {found.name: found for found in _list_remote(place, path)}
-    listed = []
-    for name in list_files(local, is_store):
-        with read_errors(name):
-            size = 0 if name == STANDARD_STREAM else os.path.getsize(name)
-            is_folder = name != STANDARD_STREAM and os.path.isdir(name)
-            listed.append(Listed(name, Entry(local_place(name), is_folder, size), document_of(name)))
-    return listed + [remote[name] for name in sorted(remote)]
+    with ThreadPoolExecutor(LOOKS_AT_ONCE) as pool:
+        return [*pool.map(_listed_locally, list_files(local, is_store)), *(remote[name] for name in sorted(remote))]
+
+
+def _listed_locally(name: str) -> Listed:
+    if name == STANDARD_STREAM:
+        return Listed(name, Entry(local_place(name), False, 0), document_of(name))
+    with read_errors(name):
+        found = os.stat(name)
+        entry = Entry(local_place(name), stat.S_ISDIR(found.st_mode), found.st_size, found.st_mtime)
+        return Listed(name, entry, document_of(name))
 
 
 def matching(pattern: FilePath) -> list[Entry]:
@@ -135,19 +161,33 @@ def _files_and_stores(entry: Entry) -> Iterator[Entry]:
 
 def inspect_files(files: Sequence[tuple[int, Listed, str]], options: ReadOptions, work: WorkFolder) -> list[InputFile]:
     """Look at the first bytes of each (number, file, scope)."""
-    entries = [_within_reach(listed, work) for _, listed, _ in files]
+    total = sum(listed.entry.size for _, listed, _ in files)
 
     def inspect(file: tuple[int, Listed, str], entry: Entry) -> InputFile:
         number, listed, scope = file
         with read_errors(listed.name), entry.place.system.open(entry.place) as stream:
-            head = stream.read(HEAD_BYTES + len(UTF8_MARK))
-        syntax = _line_syntax(listed.name, head, options) if _spark_reads_as_it_is(entry.place) else None
+            head = text = stream.read(HEAD_BYTES + len(UTF8_MARK))
+            if (compression := compression_of(head)) and entry.size >= total * _SHARE_WORTH_CUTTING:
+                text = _unpacked(head + stream.read(_PACKED_HEAD_BYTES * (compression == "bzip2")), compression)
+        # The whole-file reader says what is wrong with a file that is named as compressed and is not.
+        may_split = compression or (not split_suffixes(listed.name)[1] and _splits_as_it_is(entry.place))
+        syntax = _line_syntax(listed.name, text, options) if may_split and text else None
         name = "<stdin>" if listed.name == STANDARD_STREAM else listed.name
-        return InputFile(number, name, scope, entry.place, entry.size, head[:8], syntax)
+        return InputFile(entry.place, Source(number, name, scope, entry.place.path, entry.size, head[:8], syntax))
 
     # Each look at an object store is mostly waiting.
-    with ThreadPoolExecutor(16) as pool:
-        return list(pool.map(inspect, files, entries))
+    with ThreadPoolExecutor(LOOKS_AT_ONCE) as pool:
+        return list(pool.map(lambda file: inspect(file, _within_reach(file[1], work)), files))
+
+
+def _unpacked(head: bytes, compression: str) -> bytes:
+    """The start of the text, as far as the start of a compressed file gives it."""
+    text = b""
+    with suppress(InputError):
+        for chunk in decompressed(iter([head]), compression, "") if compression != "zip" else ():
+            if len(text := text + chunk) > HEAD_BYTES + len(UTF8_MARK):
+                break
+    return text[: HEAD_BYTES + len(UTF8_MARK)]
 
 
 def _within_reach(listed: Listed, work: WorkFolder) -> Entry:
@@ -176,15 +216,13 @@ def _names_a_descriptor(path: str) -> bool:
     return path.startswith(("/dev/fd/", "/dev/stdin", "/proc/self/"))
 
 
-def _spark_reads_as_it_is(place: FilePath) -> bool:
-    # Unless its locale is UTF-8, a JVM cannot open a local file whose name is not ASCII.
-    opens = place.path.isascii() or not place.is_local
-    return opens and not _UNSEEN_BY_SPARK.search(place.path) and not place.name.lower().endswith(_CODEC_SUFFIXES)
+def _splits_as_it_is(place: FilePath) -> bool:
+    return place.is_local or not place.name.lower().endswith(_CODEC_SUFFIXES)
 
 
 def _line_syntax(name: str, head: bytes, options: ReadOptions) -> str | None:
     """Only UTF-8 text with one statement a line can be cut anywhere."""
-    if compression_of(head) or head.startswith(b"PAR1") or b"\0" in head[:512] or split_suffixes(name)[1]:
+    if compression_of(head) or head.startswith(b"PAR1") or b"\0" in head[:512]:
         return None
     # Spark would hold a line of any length in memory. The streaming reader stops at the limit.
     if encoding_of(head[:1024], options.encoding) != "utf-8" or (len(head) > HEAD_BYTES and len(head.splitlines()) < 2):

@@ -1,132 +1,131 @@
-"""Loads all inputs of a run into a table of encoded triples and a dictionary."""
+"""Reads all inputs of a run into blocks, in one pass. It decides who opens each file, and how it is divided."""
 
+import io
+import math
 import os
+import re
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
-import pyarrow as pa
 from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
-from sorites.dictionary.spark import SMALL_BYTES, SparkDictionary, union_of
-from sorites.formats.io.detection import compression_of
+from sorites.dictionary.blocks import Origin
+from sorites.dictionary.spark import SparkDictionary
+from sorites.formats.io.files import read_errors
 from sorites.formats.io.notes import ReadNotes
-from sorites.formats.io.options import ReadOptions
 from sorites.formats.rdf.blank_nodes import scopes
-from sorites.formats.rdf.terms import COLUMNS
+from sorites.formats.sources import Document, read_document
+from sorites.pipelines.backends.spark.blocks.cells import Cell, Cells, Kind
+from sorites.pipelines.backends.spark.blocks.encoding import as_blocks
 from sorites.pipelines.backends.spark.io.diagnostics import clear_rejects, report_diagnostics
-from sorites.pipelines.backends.spark.io.encoding import encode_rows
-from sorites.pipelines.backends.spark.io.frames import RowParser, scan_frame, upload_object
+from sorites.pipelines.backends.spark.io.frames import read_frame
 from sorites.pipelines.backends.spark.io.inputs import InputFile, inspect_files, list_inputs
-from sorites.pipelines.backends.spark.io.lines import LineParser, scan_lines
-from sorites.pipelines.backends.spark.io.rows import ROW_COLUMNS, RowKind, as_rows
+from sorites.pipelines.backends.spark.io.opened import one_task_each, open_file, read_files
+from sorites.pipelines.backends.spark.io.read_tasks import ReadTask, Split, pieces_of
+from sorites.pipelines.backends.spark.io.relayed import Streams, relay_splits, relay_streams
 from sorites.pipelines.backends.spark.io.store import open_store
-from sorites.pipelines.backends.spark.io.streaming import stream_files
-from sorites.pipelines.backends.spark.io.unparsed import Parser, locate_faults, parse_unparsed
-from sorites.pipelines.backends.spark.platform.work import WorkFolder
+from sorites.pipelines.backends.spark.platform.session import setting
+from sorites.pipelines.backends.spark.platform.slots import task_slots
+from sorites.pipelines.backends.spark.platform.work import WorkFolder, read_locally
 from sorites.pipelines.core.data import is_spark_frame
 
-# How much larger than a compressed file its text may well be.
-_INFLATION = 20
+# An input is divided among this many tasks before a split grows beyond the least size.
+_TASKS, _LEAST_SPLIT_BYTES, _DEFAULT_SPLIT_BYTES = 64, 2**22, 2**27
 
 
 class Loader:
-    """Makes rows of every input, and then goes over them once. Each input has a number: its position among all."""
+    """Each input has a number, which is its position among all. The driver reads inputs of up to `driver_bytes`."""
 
-    def __init__(self, options: ReadOptions, dictionary: SparkDictionary, work: WorkFolder, notes: ReadNotes) -> None:
-        self._options = options
+    def __init__(self, task: ReadTask, dictionary: SparkDictionary, work: WorkFolder, driver_bytes: int) -> None:
+        self._task = task
         self._dictionary = dictionary
         self._work = work
-        self._notes = notes
-        self._parsed: list[DataFrame] = []
-        self._scans: list[DataFrame] = []
-        self._parsers: dict[int, Parser] = {}
-        self._text_bytes = 0.0
+        self._driver_bytes = driver_bytes
 
-    def load(self, sources: Sequence[Any], constants: Collection[str]) -> DataFrame:
-        spark = self._work.spark
+    def read(self, sources: Sequence[Any], notes: ReadNotes) -> Cells | DataFrame:
+        """Kept cells. A store that is the only input is encoded already, and comes as its table of ids."""
+        work, task, options = self._work, self._task, self._task.options
         paths = [os.fspath(source) for source in sources if isinstance(source, str | os.PathLike)]
         objects = [source for source in sources if not isinstance(source, str | os.PathLike)]
-        listed = list_inputs(spark, paths)
-        rejects = clear_rejects(spark, self._options, paths)
-        self._notes.files += [found.name for found in listed]
-        prefixes = scopes([*(found.document for found in listed), *range(len(objects))], self._options.one_document)
+        listed = list_inputs(work.spark, paths)
+        rejects = clear_rejects(work.spark, options, paths)
+        notes.files += [found.name for found in listed]
+        prefixes = scopes([*(found.document for found in listed), *range(len(objects))], options.one_document)
 
-        files = []
+        files, parts = [], []
         for number, found in enumerate(listed):
             if not found.entry.is_folder:
                 files.append((number, found, prefixes[number]))
                 continue
-            store = open_store(self._work, found.entry.place, found.name, self._dictionary)
+            store = open_store(work, found.entry.place, found.name, self._dictionary)
             if len(prefixes) == 1 and store.hashed and self._dictionary.take_in(store.terms, store.small):
-                self._dictionary.ids(sorted(constants))
                 return store.triples.toDF("c0", "c1", "c2")
-            self._parsed.append(as_rows(store.as_text(prefixes[number])))
-            self._text_bytes += 0 if store.small else float("inf")
-        self._add_files(inspect_files(files, self._options, self._work))
+            parts.append(as_blocks(store.as_text(prefixes[number]), Origin.STATED, task.finish, work))
+        parts += self._files(inspect_files(files, options, work))
         for number, source in enumerate(objects, len(listed)):
-            self._add_object(number, source, prefixes[number])
+            if is_spark_frame(source):
+                parts.append(read_frame(number, source, prefixes[number], task, work))
+            else:
+                reader: Any = partial(read_document, Document(source, prefixes[number]), options)
+                parts.append(Cells(work, list(task.cells([Split(number, 0, reader)]))))
+        cells = Cells.union(parts, work).kept()
+        if cells.held is not None and (cells.total(Kind.BLOCK).size > 4 * self._driver_bytes or not self._driver_bytes):
+            cells = Cells.at(cells.place, work)
+        report_diagnostics(cells, rejects, notes)
+        return cells
 
-        rows, parts = self._read(constants)
-        report_diagnostics({part: union_of(found) for part, found in parts.items()}, rejects, self._notes)
-        if RowKind.TRIPLES in parts:
-            terms = parts[RowKind.TERMS]
-            distinct = terms[0] if len(terms) == 1 else self._work.keep(self._gathered(union_of(terms)).distinct())
-            if self._dictionary.take_in(distinct, self._is_small, constants):
-                return union_of(parts[RowKind.TRIPLES])
-        # Where two terms have one hash, the hashed triples no longer say which they meant. Back to the text.
-        return self._dictionary.encode(self._work.keep(rows.select(*COLUMNS).dropna()), constants)
-
-    def _add_files(self, files: Sequence[InputFile]) -> None:
-        in_splits = defaultdict(list)
+    def _files(self, files: Sequence[InputFile]) -> Iterator[Cells]:
+        task, work, text_bytes = self._task, self._work, sum(file.text_bytes for file in files)
+        if text_bytes <= self._driver_bytes:
+            yield Cells(work, list(task.cells(task.whole(file.source, partial(_downloaded, file)) for file in files)))
+            return
+        split_bytes = min(self._most_split_bytes(), max(_LEAST_SPLIT_BYTES, text_bytes // _TASKS))
+        opened, splittable, streamed = [], defaultdict(list), defaultdict(list)
         for file in files:
-            packed = compression_of(file.start) or file.start.startswith(b"PAR1")
-            self._text_bytes += file.size * (_INFLATION if packed else 1)
-            if file.line_syntax:
-                in_splits[file.place.root, file.line_syntax].append(file)
-                quads = file.line_syntax == "nquads"
-                self._parsers[file.number] = LineParser(file.name, file.scope, quads, self._options)
-        self._scans += [scan_lines(group, self._work) for group in in_splits.values()]
-        self._parsed += stream_files([file for file in files if not file.line_syntax], self._options, self._work)
+            # Cutting is more work in all, so it is only for a file that would keep one core busy after the others.
+            if (
+                file.can_be_cut
+                and file.text_bytes > split_bytes
+                and 2 * file.text_bytes * (work.cores - 1) > text_bytes
+            ):
+                yield self._in_pieces(file, split_bytes)
+            elif file.place.is_local or file.source.size <= len(file.source.start):
+                opened.append(file)
+            elif file.is_splittable:
+                splittable[file.place.root].append(file)
+            else:
+                streamed[file.place.root, file.place.name.rpartition(".")[2]].append(file)
+        if opened:
+            yield read_files(opened, task, split_bytes, work)
+        for group in splittable.values():
+            yield relay_splits(group, task, work)
+        for group in streamed.values():
+            yield relay_streams(group, lambda streams: task.cells(task.whole(*stream) for stream in streams), work)
 
-    def _add_object(self, number: int, source: Any, scope: str) -> None:
-        if is_spark_frame(source):
-            self._scans.append(scan_frame(number, source, scope))
-            self._parsers[number] = RowParser(scope, self._options)
-            self._text_bytes = float("inf")
+    def _in_pieces(self, file: InputFile, piece_bytes: int) -> Cells:
+        """One task cuts a compressed file, and all cores unpack and parse the pieces."""
+        source, compression, slots = file.source, file.compression, task_slots(math.ceil(file.text_bytes / piece_bytes))
+        assert compression is not None
+
+        def pieces(streams: Streams) -> Iterator[Cell]:
+            for _, opened in streams:
+                yield from pieces_of(source, opened, compression, piece_bytes, slots)
+
+        if file.place.is_local:
+            cut = one_task_each([source], lambda _: pieces(iter([(source, partial(open_file, source))])), self._work)
         else:
-            self._parsed.append(upload_object(number, source, scope, self._options, self._work))
-            self._text_bytes += self._work.size(self._parsed[-1]) * _INFLATION
+            cut = relay_streams([file], pieces, self._work)
+        return cut.shuffled(len(slots)).map(partial(self._task.parse_pieces, {source.number: source}))
 
-    def _read(self, constants: Collection[str]) -> tuple[DataFrame, dict[RowKind, list[DataFrame]]]:
-        """Encode the rows. Lines that are not canonical take a second step, and finding the numbers of bad ones a
-        third.
-        """
-        parts: dict[RowKind, list[DataFrame]] = {}
-
-        def take(rows: DataFrame, terms: Collection[str] = ()) -> DataFrame:
-            for part, found in encode_rows(rows, terms, self._dictionary, self._work, self._text_bytes).items():
-                parts.setdefault(part, []).append(found)
-            return rows
-
-        readers = self._scans + self._parsed or [as_rows(self._work.upload(_no_triples()))]
-        rows = take(union_of([reader.select(*ROW_COLUMNS) for reader in readers]), constants)
-        if RowKind.UNPARSED in parts:
-            rows = rows.union(take(parse_unparsed(parts[RowKind.UNPARSED][0], self._parsers)))
-        if RowKind.SUSPECT in parts:
-            suspects = [row.input for row in parts[RowKind.SUSPECT][0].collect()]
-            scan = union_of(self._scans).where(F.col("input").isin(suspects))
-            take(locate_faults(scan, self._parsers, self._options.on_error == "fail", self._work))
-        return rows, parts
-
-    @property
-    def _is_small(self) -> bool:
-        return self._text_bytes <= SMALL_BYTES
-
-    def _gathered(self, frame: DataFrame) -> DataFrame:
-        return frame.coalesce(1) if self._is_small else frame
+    def _most_split_bytes(self) -> int:
+        """The setting by which the JVM splits files."""
+        value = (setting(self._work.spark, "spark.sql.files.maxPartitionBytes") or "").lower()
+        found = re.fullmatch(r"([1-9]\d*)([kmg]?)b?", value)
+        return int(found[1]) * 1024 ** ["", "k", "m", "g"].index(found[2]) if found else _DEFAULT_SPLIT_BYTES
 
 
-def _no_triples() -> pa.Table:
-    return pa.table(dict.fromkeys(COLUMNS, pa.array([], pa.string())))
+def _downloaded(file: InputFile) -> io.BytesIO:
+    with read_errors(file.source.name), read_locally(file.place) as local, open(local, "rb") as stream:
+        return io.BytesIO(stream.read())

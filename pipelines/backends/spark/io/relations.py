@@ -19,9 +19,9 @@ from sorites.formats.rdf.terms import column_names
 from sorites.formats.tabular.cells import as_terms
 from sorites.formats.tabular.plain_values import TYPES, column_type, misfits, to_text, to_typed
 from sorites.formats.tabular.relations import BATCH_ROWS, RelationReader, plan_export, write_parquet, write_text
-from sorites.pipelines.backends.spark.io.data import SparkData
+from sorites.pipelines.backends.spark.io.data import SparkData, Table
 from sorites.pipelines.backends.spark.io.destination import new_file
-from sorites.pipelines.backends.spark.io.inputs import Listed, list_inputs
+from sorites.pipelines.backends.spark.io.inputs import LOOKS_AT_ONCE, Listed, list_inputs
 from sorites.pipelines.backends.spark.platform.batches import arrow_batches, map_batches, sql_schema
 from sorites.pipelines.backends.spark.platform.failures import errors_sent_to_driver, translated_errors
 from sorites.pipelines.backends.spark.platform.work import read_locally, writer_for
@@ -34,7 +34,7 @@ _LARGEST_REMOTE_FILE = 2**31 - 2**20
 
 
 @translated_errors()
-def load(data: SparkData, source: Any, reader: RelationReader) -> DataFrame:
+def load(data: SparkData, source: Any, reader: RelationReader) -> Table:
     if isinstance(source, str):
         files = list_inputs(data.spark, [source])
         data.notes.files += [file.name for file in files]
@@ -64,7 +64,7 @@ def _read_by_executors(data: SparkData, files: Sequence[Listed], reader: Relatio
         with read_errors(file.name), file.entry.place.system.open(file.entry.place) as stream:
             return reader.messages(stream, file.name)
 
-    with ThreadPoolExecutor(16) as pool:
+    with ThreadPoolExecutor(LOOKS_AT_ONCE) as pool:
         for message in (message for found in pool.map(messages, files) for message in found):
             data.notes.say(message)
     local = [(file.entry.place.path, file.name) for file in files if file.entry.place.is_local]
@@ -101,7 +101,7 @@ def _all_terms(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 @translated_errors()
-def export(data: SparkData, table: DataFrame, arity: int, path: str, check_again: Callable[[], None]) -> None:
+def export(data: SparkData, table: Table, arity: int, path: str, check_again: Callable[[], None]) -> None:
     plan = plan_export(path)
     cells, types = _as_text(data, table, arity) if plan.separator else _typed(data, table, arity)
     with write_errors(path), new_file(data.spark, path, check_again) as stream:
@@ -112,24 +112,24 @@ def export(data: SparkData, table: DataFrame, arity: int, path: str, check_again
 
 
 @translated_errors()
-def to_polars(data: SparkData, table: DataFrame, arity: int) -> pl.DataFrame:
+def to_polars(data: SparkData, table: Table, arity: int) -> pl.DataFrame:
     cells, types = _typed(data, table, arity)
     empty = pl.DataFrame(schema=dict(zip(column_names(arity), types, strict=True)))
     return pl.concat([empty, *_streamed(data, cells, types)])
 
 
 @translated_errors()
-def to_spark(data: SparkData, table: DataFrame, arity: int) -> DataFrame:
+def to_spark(data: SparkData, table: Table, arity: int) -> DataFrame:
     return _typed(data, table, arity)[0]
 
 
-def _as_text(data: SparkData, table: DataFrame, arity: int) -> tuple[DataFrame, list[pl.DataType]]:
+def _as_text(data: SparkData, table: Table, arity: int) -> tuple[DataFrame, list[pl.DataType]]:
     types: list[pl.DataType] = [pl.String()] * arity
     terms = data.decode(table, column_names(arity))
     return _mapped(terms, lambda batch: [pl.DataFrame([to_text(column) for column in batch])], types), types
 
 
-def _typed(data: SparkData, table: DataFrame, arity: int) -> tuple[DataFrame, list[pl.DataType]]:
+def _typed(data: SparkData, table: Table, arity: int) -> tuple[DataFrame, list[pl.DataType]]:
     """One pass finds the types that cannot hold a column, as the bits of a number, and a second converts."""
     terms = data.work.keep(data.decode(table, column_names(arity)))
 

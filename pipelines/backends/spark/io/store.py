@@ -14,7 +14,6 @@ from sorites.dictionary.store.folder import Folder, flush
 from sorites.dictionary.store.manifest import TABLE_COLUMNS, DataFile, damaged, read_manifest
 from sorites.dictionary.store.transaction import Part, Transaction, Written
 from sorites.formats.rdf.terms import COLUMNS
-from sorites.pipelines.backends.spark.io.lines import scoped
 from sorites.pipelines.backends.spark.platform.failures import is_from_spark
 from sorites.pipelines.backends.spark.platform.files import FilePath
 from sorites.pipelines.backends.spark.platform.folder import folder_at, place_of_folder
@@ -35,7 +34,10 @@ class OpenStore(NamedTuple):
 
     def as_text(self, scope: str) -> DataFrame:
         triples = self.triples
-        terms = self.terms.withColumn("term", scoped(F.col("term"), F.lit(scope)))
+        # What `formats.rdf.blank_nodes.scoped` does.
+        term, label = F.col("term"), F.substring("term", 3, 2**31 - 1)
+        scoped = F.when(term.startswith("_:"), F.concat(F.lit(f"_:{scope}"), label)).otherwise(term)
+        terms = self.terms.withColumn("term", scoped)
         for name in COLUMNS:
             triples = triples.join(terms, F.col(name) == F.col("id")).drop(name, "id").withColumnRenamed("term", name)
         return triples.select(*COLUMNS)
@@ -131,7 +133,11 @@ def _check_ids(terms: DataFrame, triples: DataFrame, dictionary: SparkDictionary
 
 
 def write_parts(
-    transaction: Transaction, parts: Mapping[str, Part[DataFrame]], dictionary: SparkDictionary, extending: bool
+    transaction: Transaction,
+    parts: Mapping[str, Part[DataFrame]],
+    dictionary: SparkDictionary,
+    extending: bool,
+    all_terms_used: bool,
 ) -> Written:
     """The parts and the terms that they use; when `extending`, only the terms that the store lacks."""
     store, spark = place_of_folder(transaction.folder), dictionary.terms.sparkSession
@@ -150,9 +156,10 @@ def write_parts(
     written = [write(name, part) for name, part in parts.items()]
     terms = dictionary.added_terms if extending else dictionary.terms
     if terms is not None and (written or not extending):
-        used = terms.join(ids_in(written), "id", "left_semi") if written else terms.limit(0)
+        if not all_terms_used:
+            terms = terms.join(ids_in(written), "id", "left_semi") if written else terms.limit(0)
         size = dictionary.count - dictionary.stored_count * extending
-        written.append(write("terms", Part(used, "terms", TABLE_COLUMNS["terms"], size)))
+        written.append(write("terms", Part(terms, "terms", TABLE_COLUMNS["terms"], size)))
     # Each of Spark's writes puts a number of its own into the names of its files.
     names = [
         frame.select("_metadata.file_name") for frame, listed in zip(written, files.values(), strict=True) if listed

@@ -131,7 +131,9 @@ def _start(master: str, settings: dict[str, str]) -> SparkSession:
 
     java = _find_java()
     builder = SparkSession.builder.master(master).appName("sorites")
-    builder = builder.config(map={"spark.ui.showConsoleProgress": "false", **settings})
+    # Spark runs a task on every core, so threads within a task would only get in each other's way.
+    ours = {"spark.ui.showConsoleProgress": "false", "spark.executorEnv.POLARS_MAX_THREADS": "1"}
+    builder = builder.config(map={**ours, **settings})
     if _is_local(master):
         os.environ["PYSPARK_PYTHON"] = sys.executable
         os.environ["SPARK_LOCAL_IP"] = _LOOPBACK
@@ -176,8 +178,6 @@ def _local_settings() -> Iterator[tuple[str, str]]:
     yield "spark.sql.shuffle.partitions", str(32 * (os.cpu_count() or 1))
     yield "spark.sql.adaptive.advisoryPartitionSizeInBytes", "8m"
     yield "spark.sql.files.maxPartitionBytes", "32m"
-    # Rows then go to the files of their kind without being sorted first.
-    yield "spark.sql.maxConcurrentOutputFileWriters", "8"
 
 
 def _driver_memory() -> int:

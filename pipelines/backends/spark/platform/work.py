@@ -50,7 +50,11 @@ class WorkFolder:
         self._numbers = itertools.count()
         # By identity, because a DataFrame's == builds an expression. Holding the DataFrame keeps its id unique.
         self._kept: dict[int, tuple[DataFrame, FilePath]] = {}
-        self._distinct: set[int] = set()
+
+    @cached_property
+    def cores(self) -> int:
+        """Spark divides a range among its cores. Over Connect there is no other way to ask."""
+        return self.spark.range(2**16).selectExpr("spark_partition_id()").distinct().count()
 
     @cached_property
     def folder(self) -> FilePath:
@@ -92,20 +96,11 @@ class WorkFolder:
         with self._writing(str(self.folder)), written_locally(place) as local:
             yield local, place
 
-    def read(self, place: FilePath, schema: StructType | str, distinct: bool = False) -> DataFrame:
+    def read(self, place: FilePath, schema: StructType | str) -> DataFrame:
         # Given the schema, Spark needs no job to find it.
         frame = self.spark.read.options(**place.options).schema(schema).parquet(place.pattern)
         self._kept[id(frame)] = frame, place
-        if distinct:
-            self._distinct.add(id(frame))
         return frame
-
-    def release_distinct(self, frame: DataFrame) -> FilePath | None:
-        """The files of a DataFrame that is known to have no row twice. From then on they are the caller's."""
-        if id(frame) not in self._distinct:
-            return None
-        self._distinct.remove(id(frame))
-        return self._kept.pop(id(frame))[1]
 
     def read_all(self, files: Sequence[FilePath], schema: str) -> DataFrame:
         reader = self.spark.read.options(**self.folder.options, recursiveFileLookup="true")
@@ -120,7 +115,6 @@ class WorkFolder:
     def close(self) -> None:
         atexit.unregister(self.close)
         self._kept.clear()
-        self._distinct.clear()
         if (folder := self.__dict__.pop("folder", None)) and not self.keeps_files:
             # Tasks of a failed job may still be writing, so one attempt can find a folder filled again.
             for _ in range(3):

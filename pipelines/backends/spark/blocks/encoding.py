@@ -1,0 +1,107 @@
+"""Turns blocks into tables of the run's ids, and rows of text into blocks.
+
+Only a block's distinct terms are hashed. They are shuffled to find collisions before any triple gets its ids, so a
+collision changes one entry of the dictionary and repeats no work.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+from pyspark.sql import DataFrame
+
+from sorites.dictionary.blocks import Block, BlockEncoder, Origin, concatenated
+from sorites.dictionary.spark import SparkDictionary
+from sorites.dictionary.store.terms import Ids, hash_ids
+from sorites.formats.rdf.terms import COLUMNS, column_names
+from sorites.pipelines.backends.spark.blocks import merging
+from sorites.pipelines.backends.spark.blocks.cells import Cell, Cells
+from sorites.pipelines.backends.spark.platform.batches import arrow_batches
+from sorites.pipelines.backends.spark.platform.slots import task_slots
+from sorites.pipelines.backends.spark.platform.work import WorkFolder
+
+Unpack = Callable[[Iterable[Cell]], Iterable[Block]]
+_FRAME_BYTES = 2**22
+_ID_ROWS = 2**16
+
+
+def whole(cells: Iterable[Cell]) -> Iterator[Block]:
+    return (cell.block for cell in cells)
+
+
+def ids_on_driver(cells: Cells, dictionary: SparkDictionary) -> Ids:
+    block = concatenated(whole(cells.collect()))
+    return np.array(dictionary.ids(block.terms.to_list()), np.int64).take(block.triples)
+
+
+def add_terms(cells: Cells, size: int, dictionary: SparkDictionary, unpack: Unpack = whole) -> None:
+    """Give ids to the terms of blocks that are `size` bytes as text."""
+    work, slots = cells.work, task_slots(max(1, math.ceil(size / merging.BUCKET_BYTES)))
+    ids_of = partial(_ids_of, dict(dictionary.moved), dictionary.bits)
+    parts = [Cells(work, cells.frame).map(partial(_divided, unpack, ids_of, slots))]
+    if dictionary.held:
+        known = Cell.of(Block.of_terms(pl.Series(list(dictionary.held.values()), dtype=pl.String)))
+        parts.append(Cells(work, list(_divided(whole, ids_of, slots, [known]))))
+    buckets = Cells.union(parts, work).shuffled(len(slots))
+    dictionary.add_distinct(work.keep(buckets.as_rows(partial(_distinct_terms, ids_of), "id long, term string")))
+
+
+def as_ids(cells: Cells, dictionary: SparkDictionary, unpack: Unpack = whole) -> DataFrame:
+    """The triples of blocks whose terms have been added."""
+    ids_of = partial(_ids_of, dict(dictionary.moved), dictionary.bits)
+
+    def rows(found: Iterable[Cell]) -> Iterator[pa.RecordBatch]:
+        for block in filter(len, unpack(found)):
+            ids = ids_of(block.terms)
+            for start in range(0, len(block), _ID_ROWS):
+                yield pa.record_batch(list(ids.take(block.triples[:, start : start + _ID_ROWS])), column_names(3))
+
+    return cells.as_rows(rows, "c0 long, c1 long, c2 long")
+
+
+def as_terms(cells: Cells, unpack: Unpack) -> DataFrame:
+    def rows(found: Iterable[Cell]) -> Iterator[pa.RecordBatch]:
+        for frame in (frame for block in unpack(found) for frame in block.frames(_FRAME_BYTES)):
+            yield from arrow_batches(frame)
+
+    return cells.as_rows(rows, ", ".join(f"{name} string" for name in COLUMNS))
+
+
+def as_blocks(
+    terms: DataFrame | pl.DataFrame, origin: Origin, finish: Callable[[Block], Iterable[Cell]], work: WorkFolder
+) -> Cells:
+    """Three columns of canonical terms as the cells that `finish` makes of their blocks."""
+
+    def cells(batches: Iterable[pa.RecordBatch | pl.DataFrame]) -> Iterator[Cell]:
+        encoder = BlockEncoder(origin)
+        for block in (block for batch in batches for block in encoder.add(pl.DataFrame(batch))):
+            yield from finish(block)
+        for block in encoder.finish():
+            yield from finish(block)
+
+    return Cells(work, list(cells([terms]))) if isinstance(terms, pl.DataFrame) else Cells.made_from(terms, cells, work)
+
+
+def _ids_of(moved: Mapping[str, int], bits: int, terms: pl.Series) -> Ids:
+    ids = hash_ids(terms, bits)
+    for position in terms.is_in(list(moved)).arg_true() if moved else ():
+        ids[position] = moved[terms[position]]
+    return ids
+
+
+def _divided(
+    unpack: Unpack, ids_of: Callable[[pl.Series], Ids], slots: Sequence[int], cells: Iterable[Cell]
+) -> Iterator[Cell]:
+    for block in unpack(cells):
+        for slot, positions in merging.shares(ids_of(block.terms), slots):
+            yield Cell.of(Block.of_terms(block.terms.gather(positions)))._replace(slot=slot)
+
+
+def _distinct_terms(ids_of: Callable[[pl.Series], Ids], cells: Iterable[Cell]) -> Iterator[pa.RecordBatch]:
+    """Terms that share a hash are in one bucket. They come out with no id."""
+    terms = concatenated(whole(cells)).terms
+    entries = pl.DataFrame({"id": ids_of(terms), "term": terms})
+    return arrow_batches(entries.with_columns(pl.when(pl.col("id").is_unique()).then("id")))
