@@ -85,13 +85,10 @@ class SparkDictionary:
         self.text_bytes = text_bytes
         self._move(moved)
 
-    def take_in(self, terms: DataFrame, small: bool) -> bool:
-        """Add a store's terms, whose ids are their hashes. It says whether no collision changed any id."""
-        if self.count:
-            self._add(terms.select("term"), small, few=terms.count() <= _FEW_TERMS)
-        else:
-            self._start_with(terms)
-        return not self.moved
+    def take_in(self, terms: DataFrame, moved: Mapping[str, int]) -> None:
+        """Begin with the terms of a store that is an input."""
+        self._start_with(terms)
+        self._move(moved)
 
     def add_distinct(self, kept: DataFrame) -> None:
         """Add distinct terms, the held ones among them. Each comes with its id, or null if another has the same."""

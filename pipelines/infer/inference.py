@@ -12,12 +12,12 @@ from sorites.formats.io.options import WriteOptions
 from sorites.pipelines.core.evaluation import Model
 from sorites.pipelines.core.options import PathLike
 from sorites.pipelines.infer.conclusions import Conclusions, written_triples
-from sorites.pipelines.infer.ignored.constructs import PATTERNS, ignored_constructs
+from sorites.pipelines.infer.ignored.constructs import ignored_constructs, patterns_searched
 from sorites.pipelines.infer.inconsistencies import describe, inconsistencies
 from sorites.pipelines.infer.task import Task
 from sorites.pipelines.runtime.result import Result
 from sorites.pipelines.runtime.run import Run
-from sorites.rules.program import TRIPLE, Program
+from sorites.rules.program import TRIPLE
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -65,9 +65,10 @@ class Inference(Relations):
     def __init__(self, run: Run, task: Task, given: Mapping[str, Any], model: Model[Any]) -> None:
         conclusions = Conclusions(run.engine, run.data, run.monitor, model, task)
         reports_ignored = any(rule.origin.reports_ignored for rule in task.program.rules)
+        read = {t for rule in task.program.rules for atom in rule.body for t in atom.terms if isinstance(t, str)}
         self._unwritten: Callable[[], Any] = conclusions.unwritten
         if run.passes and run.passes.blocks:
-            written, noted = written_triples(task.program.omitted), PATTERNS if reports_ignored else ()
+            written, noted = written_triples(task.program.omitted), patterns_searched(read) if reports_ignored else ()
             stated, inferred, unwritten, axioms = run.passes.merged(model.true, written, noted)
             given, self._unwritten = {**given, TRIPLE: stated}, lambda: unwritten
         else:
@@ -93,7 +94,7 @@ class Inference(Relations):
             "inconsistencies": clashes,
             "unlisted_inconsistencies": unlisted,
             "equality": model.groups and model.groups.summary(),
-            "ignored": _ignored(run, task.program, axioms) if reports_ignored else [],
+            "ignored": ignored_constructs(run.engine, run.data, axioms, read) if reports_ignored else [],
         }
         super().__init__(run, triples, report | run.report(), task, true)
         self.undefined = Relations(run, undefined_triples, self.report, task, undefined)
@@ -149,8 +150,3 @@ class Inference(Relations):
             warn(f"undefined facts, neither true nor false, are not in the output: {report['undefined']:,}. {cure}.")
         if report["inconsistencies"]:
             warn(describe(report["inconsistencies"], report["unlisted_inconsistencies"]))
-
-
-def _ignored(run: Run, program: Program, triples: Any) -> list[dict[str, Any]]:
-    read = {term for rule in program.rules for atom in rule.body for term in atom.terms if isinstance(term, str)}
-    return ignored_constructs(run.engine, run.data, triples, read)

@@ -7,6 +7,9 @@ from sorites.dictionary.hashing import hash_id
 from sorites.dictionary.store.tables import stored_ids
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.rdf.terms import COLUMNS
+from sorites.pipelines.backends.spark.blocks import merging
+from sorites.pipelines.backends.spark.blocks.cells import Kind
+from sorites.pipelines.backends.spark.blocks.patterns import Selection
 from sorites.pipelines.backends.spark.io.data import SparkData
 
 
@@ -36,11 +39,11 @@ def test_the_hash_is_that_of_spark_sql(spark):
     ]
 
 
-def test_thousands_of_collisions_on_spark(spark, tmp_path):
-    names, constants = terms(1500), terms(20, "constant")
+def test_thousands_of_collisions_on_spark(spark, tmp_path, monkeypatch):
+    monkeypatch.setattr(merging, "BUCKET_BYTES", 40_000)
+    names = terms(1500)
     triples = {(blank, iri, literal) for iri, blank, literal in zip(*[iter(names)] * 3, strict=True)}
-    # Tabs send half of the lines to Python, so terms collide across both readers.
-    (tmp_path / "a.nt").write_text("".join(" \t"[len(row[0]) % 2].join(row) + " .\n" for row in triples))
+    (tmp_path / "a.nt").write_text("".join(" ".join(row) + " .\n" for row in triples))
     data = SparkData(spark, str(tmp_path), hash_bits=9)
 
     def dictionary():
@@ -48,11 +51,13 @@ def test_thousands_of_collisions_on_spark(spark, tmp_path):
         assert len({row.id for row in rows}) == len({row.term for row in rows}) == len(rows) == data.dictionary.count
         return {row.term: row.id for row in rows}
 
-    table = data.load([tmp_path / "a.nt"], ReadOptions(), constants)
+    blocks = data.read([tmp_path / "a.nt"], ReadOptions(), (), Selection())
+    # A collision must not send the run back to its input.
+    (tmp_path / "a.nt").unlink()
+    table = data.encode_blocks(blocks, Kind.BLOCK)
     first = dictionary()
-    assert first == dict(zip(names + constants, stored_ids(pl.Series(names + constants), 9)[0].tolist(), strict=True))
-    assert sum(term_id != hash_id(term, 9) for term, term_id in first.items()) > 3000
-    assert data.ids(constants) == [first[term] for term in constants]
+    assert first == dict(zip(names, stored_ids(pl.Series(names), 9)[0].tolist(), strict=True))
+    assert sum(term_id != hash_id(term, 9) for term, term_id in first.items()) > 2900
 
     asked, encoded = names[::50] + terms(10, "asked"), names[::40] + terms(10, "asked") + terms(30, "encoded")
     asked_ids = data.ids(asked)
@@ -65,7 +70,22 @@ def test_thousands_of_collisions_on_spark(spark, tmp_path):
     data.close()
 
 
-def test_a_dictionary_that_grows_many_times(spark):
+def test_terms_on_the_driver_keep_their_ids_when_an_input_collides_with_them(spark, tmp_path):
+    names, constants = terms(100), terms(20, "constant")
+    triples = {(blank, iri, literal) for iri, blank, literal in zip(*[iter(names + constants[:9])] * 3, strict=True)}
+    (tmp_path / "a.nt").write_text("".join(" ".join(row) + " .\n" for row in triples))
+    data = SparkData(spark, None, hash_bits=4)
+    given = dict(zip(constants, data.ids(constants), strict=True))
+    table = data.load([tmp_path / "a.nt"], ReadOptions(), ())
+    rows = data.dictionary.terms.collect()
+    assert len({row.id for row in rows}) == len(rows) == len(names + constants)
+    assert given.items() <= {row.term: row.id for row in rows}.items()
+    assert set(data.to_polars(table, COLUMNS).iter_rows()) == triples
+    data.close()
+
+
+def test_a_dictionary_that_grows_many_times(spark, monkeypatch):
+    monkeypatch.setattr("sorites.dictionary.spark._MOST_HELD_TERMS", 2)
     data = SparkData(spark, None, hash_bits=3)
     given = {}
     for step in range(10):

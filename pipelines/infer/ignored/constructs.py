@@ -8,6 +8,7 @@ from sorites.formats.rdf.terms import COLUMNS, Triple, owl, rdf
 from sorites.pipelines.core.data import Data
 from sorites.pipelines.core.engine import Engine, Rows
 from sorites.pipelines.infer.ignored.positions import AXIOMS, EXPRESSIONS, LIST_LINKS, STRUCTURE, UNUSABLE_AS, misplaced
+from sorites.rules.planning.streaming import Pattern
 from sorites.rules.program import TRIPLE, Atom, Call, Clause, Variable
 
 # One term for each axiom or expression. Declarations, and parts such as owl:onProperty, say nothing on their own.
@@ -29,16 +30,19 @@ _NAMES = _PREDICATE_NAMES | _CLASS_NAMES
 
 VOCABULARY = sorted({*_NAMES, *STRUCTURE, rdf("type")})
 
-# The triples that `ignored_constructs` looks at.
-PATTERNS = [
-    *((None, term, None) for term in sorted({*_PREDICATE_NAMES, *STRUCTURE})),
-    *((None, rdf("type"), term) for term in _CLASS_NAMES),
-]
-
 # The positions of class expressions are checked in this process, which takes no more of their triples than this.
 MOST_STRUCTURE = 1_000_000
 UNCHECKED = "class expressions that are too many to be checked"
 _S, _P, _O = map(Variable, COLUMNS)
+
+
+def patterns_searched(read: Collection[str]) -> list[Pattern]:
+    """The triples that `ignored_constructs` looks at."""
+    predicates = {term for term in _PREDICATE_NAMES if term not in read}
+    if any(term in read for term in UNUSABLE_AS):
+        predicates |= STRUCTURE
+    typings: list[Pattern] = [(None, rdf("type"), term) for term in _CLASS_NAMES if term not in read]
+    return [*((None, term, None) for term in predicates), *typings]
 
 
 def ignored_constructs(

@@ -102,6 +102,10 @@ def test_stores_with_collisions_are_the_same_on_both_sides(on, tmp_path):
     for side in ("local", "spark"):
         with on(side) as data:
             assert triples_in(data, tmp_path / "spark") == TRIPLES
+    with on("spark") as data:
+        data.load([tmp_path / "spark"], ReadOptions(), ())
+        stored = dict(table_of(tmp_path / "spark", "terms").fetchall())
+        assert data.ids(list(stored.values())) == list(stored)
 
 
 @pytest.mark.parametrize("side", SIDES)

@@ -45,7 +45,7 @@ class Loader:
         self._driver_bytes = driver_bytes
 
     def read(self, sources: Sequence[Any], notes: ReadNotes) -> Cells | DataFrame:
-        """Kept cells. A store that is the only input is encoded already, and comes as its table of ids."""
+        """Kept cells. A store that is all that a run reads is encoded already, and comes as its table of ids."""
         work, task, options = self._work, self._task, self._task.options
         paths = [os.fspath(source) for source in sources if isinstance(source, str | os.PathLike)]
         objects = [source for source in sources if not isinstance(source, str | os.PathLike)]
@@ -60,7 +60,8 @@ class Loader:
                 files.append((number, found, prefixes[number]))
                 continue
             store = open_store(work, found.entry.place, found.name, self._dictionary)
-            if len(prefixes) == 1 and store.hashed and self._dictionary.take_in(store.terms, store.small):
+            if len(prefixes) == 1 and store.moved is not None and not self._dictionary.count:
+                self._dictionary.take_in(store.terms, store.moved)
                 return store.triples.toDF("c0", "c1", "c2")
             parts.append(as_blocks(store.as_text(prefixes[number]), Origin.STATED, task.finish, work))
         parts += self._files(inspect_files(files, options, work))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from sorites.dictionary.hashing import hash_id
 from sorites.dictionary.spark import SMALL_BYTES, SparkDictionary, union_of
 from sorites.dictionary.store import manifest
 from sorites.dictionary.store.folder import Folder, flush
@@ -22,15 +23,17 @@ from sorites.pipelines.backends.spark.platform.work import WorkFolder, writer_fo
 _SIGNS_OF_DAMAGE = ("FAILED_READ_FILE", "CANNOT_READ_FILE_FOOTER", "Parquet", "parquet.io.")
 # Up to this many rows go into one file, so that many small updates do not leave thousands.
 _FEW_ROWS = 500_000
+# Collisions move a few terms. A store with more than this was not numbered by our hash.
+_MOST_MOVED = 100_000
 
 
 class OpenStore(NamedTuple):
-    """`hashed` says that every id is its term's hash, so that a run can use the ids as they are."""
+    """`moved` has the terms whose id is not their hash. It is None if a run cannot use the ids as they are."""
 
     terms: DataFrame
     triples: DataFrame
     small: bool
-    hashed: bool
+    moved: dict[str, int] | None
 
     def as_text(self, scope: str) -> DataFrame:
         triples = self.triples
@@ -62,7 +65,16 @@ def open_store(work: WorkFolder, place: FilePath, name: str, dictionary: SparkDi
     if counts["unused"]:
         # Some rule sets draw conclusions from every term that the run knows.
         terms = work.keep(terms.join(ids_in([triples]), "id", "left_semi"))
-    return OpenStore(terms, triples, small, not counts["moved"])
+    return OpenStore(terms, triples, small, _moved(terms, dictionary, counts["moved"]))
+
+
+def _moved(terms: DataFrame, dictionary: SparkDictionary, count: int) -> dict[str, int] | None:
+    if count > _MOST_MOVED:
+        return None
+    rows = terms.where(F.col("id") != dictionary.hashed(F.col("term"))).collect() if count else []
+    moved = {row.term: row.id for row in rows}
+    # The strategies read a term's kind from its id.
+    return moved if all(term_id & 3 == hash_id(term) & 3 for term, term_id in moved.items()) else None
 
 
 def open_tables(

@@ -8,6 +8,7 @@ from programs import PREFIX, check_against_naive, iri
 
 import sorites
 from sorites.pipelines.backends.spark.partitioned import exchange as partition_exchange
+from sorites.pipelines.backends.spark.platform.slots import task_slots
 from sorites.rules.distribution.routing import ROUTINGS
 
 LINKS = [(iri(f"n{n}"), iri("next"), iri(f"n{n + 1}")) for n in range(3)]
@@ -20,7 +21,7 @@ RULES = f"""{PREFIX}
 
 def test_each_partition_has_a_task_of_its_own(spark):
     for count in (2, 7, 32):
-        tasks = ", ".join(f"pmod(hash({slot}), {count})" for slot in partition_exchange.task_slots(count))
+        tasks = ", ".join(f"pmod(hash({slot}), {count})" for slot in task_slots(count))
         assert list(spark.sql(f"SELECT {tasks}").first()) == list(range(count))
 
 
