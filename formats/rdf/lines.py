@@ -3,6 +3,8 @@
 The readers of several syntaxes pass their triples through this form.
 """
 
+import re
+from collections import Counter
 from typing import NamedTuple
 
 import polars as pl
@@ -13,6 +15,11 @@ from sorites.formats.rdf.terms import COLUMNS
 UNION_OF_GRAPHS = "The input has named graphs. They are read as one graph, their union."
 SCHEMA = dict.fromkeys(COLUMNS, pl.String)
 
+_SAMPLE_LINES = 32
+# Each layout costs a pass over the lines that are left.
+_MAX_LAYOUTS = 4
+_LINE_START = re.compile(r"([ \t]*)[<_][^ \t]*([ \t]+)<[^ \t]*([ \t]+)")
+
 
 class BadLine(NamedTuple):
     """`position` counts from 0 among the lines that were parsed together."""
@@ -20,6 +27,40 @@ class BadLine(NamedTuple):
     position: int
     cause: str
     text: str
+
+
+class Layout(NamedTuple):
+    """What stands around the terms of a line. A program that writes a file keeps to one layout, or to a few."""
+
+    indent: str
+    after_subject: str
+    after_predicate: str
+    ending: str
+
+    def cut(self, lines: pl.Series) -> pl.DataFrame:
+        """Three pieces of each line, unchecked. If each is a term, they are the line's triple. Some may be null."""
+        if not (ended := lines.str.ends_with(self.ending)).all():
+            lines = lines.set(~ended, None)
+        if self.indent:
+            lines = lines.str.strip_prefix(self.indent)
+        lines = lines.str.head(-len(self.ending))
+        if self.after_subject == self.after_predicate:
+            pieces = lines.str.splitn(self.after_subject, 3).struct.unnest().get_columns()
+        else:
+            subjects, rest = lines.str.splitn(self.after_subject, 2).struct.unnest()
+            pieces = [subjects, *rest.str.splitn(self.after_predicate, 2).struct.unnest()]
+        return pl.DataFrame(dict(zip(COLUMNS, pieces, strict=True)))
+
+
+def common_layouts(lines: pl.Series) -> list[Layout]:
+    """The layouts in a sample of the lines, the most common first. A poor sample costs only time."""
+    found: Counter[Layout] = Counter()
+    for line in lines.sample(min(len(lines), _SAMPLE_LINES), seed=0):
+        statement = line.rstrip(" \t")
+        if statement.endswith(".") and (start := _LINE_START.match(line)):
+            ending = line[len(statement[:-1].rstrip(" \t")) :]
+            found[Layout(start[1], start[2], start[3], ending)] += 1
+    return [layout for layout, _ in found.most_common(_MAX_LAYOUTS)]
 
 
 def split_canonical(lines: pl.Series) -> pl.DataFrame:

@@ -1,4 +1,8 @@
-"""Reads N-Triples and N-Quads. Canonical lines are split with Polars, and only the others go to a parser."""
+"""Reads N-Triples and N-Quads.
+
+Polars cuts each line into three pieces, and each distinct piece is checked and made canonical once. Only the lines
+whose pieces are not three valid terms go to a parser, which also says what is wrong with a bad line.
+"""
 
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
@@ -10,11 +14,12 @@ from sorites.formats.io.notes import ReadNotes, Reject
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.io.streams import in_parallel
 from sorites.formats.io.text import LineTooLong, line_blocks, with_line_feeds
-from sorites.formats.rdf.blank_nodes import scoped
-from sorites.formats.rdf.lines import SCHEMA, UNION_OF_GRAPHS, BadLine, decode_lines, split_canonical
-from sorites.formats.rdf.terms import CANONICAL_QUAD_LINE, CANONICAL_TERM
+from sorites.formats.rdf.lines import SCHEMA, UNION_OF_GRAPHS, BadLine, Layout, common_layouts, decode_lines
+from sorites.formats.rdf.spellings import canonical_terms
+from sorites.formats.rdf.terms import BLANK, IRI
 
 _FEW_LINES = 200
+_GRAPH_NAME = rf"[ \t]+(?:{IRI}|{BLANK})\z"
 
 
 class ParsedLines(NamedTuple):
@@ -23,38 +28,36 @@ class ParsedLines(NamedTuple):
     named_graphs: bool
 
 
-def parse_lines(lines: pl.Series, options: ReadOptions, scope: str = "", quads: bool = False) -> ParsedLines:
+def parse_lines(lines: pl.Series, options: ReadOptions, quads: bool = False) -> ParsedLines:
     """Parse lines that have no line ends. When `options` say to fail, only the first bad line is reported."""
-    triples = split_canonical(lines)
-    canonical = _canonical(lines, triples)
-    if canonical.all():
-        return ParsedLines(scoped(triples, scope), [], False)
-    frames = [triples.filter(canonical)]
-    others = (~canonical).arg_true()
-    named_graphs = False
-    if quads:
-        rest = lines.gather(others)
-        in_graph = rest.str.contains(CANONICAL_QUAD_LINE)
-        frames.append(split_canonical(rest.filter(in_graph).str.replace(r" [^ ]+ \.\z", " .")))
-        others, named_graphs = others.filter(~in_graph), in_graph.any()
+    frames, named_graphs = [], False
+    positions = pl.int_range(len(lines), eager=True)
+    for layout in common_layouts(lines):
+        triples, taken, in_graph = _read_as(layout, lines, quads)
+        frames.append(triples)
+        named_graphs |= in_graph
+        if taken.all():
+            return ParsedLines(pl.concat(frames), [], named_graphs)
+        positions, lines = positions.filter(~taken), lines.filter(~taken)
     bad: list[BadLine] = []
-    for parsed in _parse_others(others, lines.gather(others), options, quads):
+    for parsed in _parse_others(positions, lines, options, quads):
         frames.append(parsed.triples)
         bad += parsed.bad
         named_graphs |= parsed.named_graphs
         if bad and options.on_error == "fail":
             break
-    return ParsedLines(scoped(pl.concat(frames), scope), bad, named_graphs)
+    return ParsedLines(pl.concat(frames), bad, named_graphs)
 
 
-def _canonical(lines: pl.Series, triples: pl.DataFrame) -> pl.Series:
-    """Which lines are canonical. Terms repeat, so the regular expressions run on the distinct terms only."""
-    canonical = lines.str.ends_with(" .") & triples["object"].is_not_null()
-    for terms in triples:
-        distinct = terms.unique()
-        if not (valid := distinct.str.contains(CANONICAL_TERM[terms.name])).all():
-            canonical &= ~terms.is_in(distinct.filter(~valid).implode()).fill_null(True)
-    return canonical
+def _read_as(layout: Layout, lines: pl.Series, quads: bool) -> tuple[pl.DataFrame, pl.Series, bool]:
+    """The triples of the lines that need no parser in this layout, which lines those are, and if any names a graph."""
+    *start, rest = layout.cut(lines)
+    without_graph = rest.str.replace(_GRAPH_NAME, "") if quads else rest
+    subjects, predicates, objects = map(canonical_terms, [*start, without_graph])
+    triples = pl.DataFrame([subjects, predicates, objects])
+    taken = subjects.is_not_null() & predicates.is_not_null() & objects.is_not_null()
+    in_graph = quads and (taken & (without_graph.str.len_bytes() < rest.str.len_bytes())).any()
+    return triples if taken.all() else triples.filter(taken), taken, in_graph
 
 
 def _parse_others(positions: pl.Series, lines: pl.Series, options: ReadOptions, quads: bool) -> Iterator[ParsedLines]:
