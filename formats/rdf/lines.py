@@ -39,17 +39,17 @@ class Layout(NamedTuple):
 
     def cut(self, lines: pl.Series) -> pl.DataFrame:
         """Three pieces of each line, unchecked. If each is a term, they are the line's triple. Some may be null."""
-        if not (ended := lines.str.ends_with(self.ending)).all():
-            lines = lines.set(~ended, None)
         if self.indent:
             lines = lines.str.strip_prefix(self.indent)
-        lines = lines.str.head(-len(self.ending))
         if self.after_subject == self.after_predicate:
-            pieces = lines.str.splitn(self.after_subject, 3).struct.unnest().get_columns()
+            subjects, predicates, rest = lines.str.splitn(self.after_subject, 3).struct.unnest()
         else:
             subjects, rest = lines.str.splitn(self.after_subject, 2).struct.unnest()
-            pieces = [subjects, *rest.str.splitn(self.after_predicate, 2).struct.unnest()]
-        return pl.DataFrame(dict(zip(COLUMNS, pieces, strict=True)))
+            predicates, rest = rest.str.splitn(self.after_predicate, 2).struct.unnest()
+        # The ending comes off last, because taking it off copies the text.
+        if not (ended := rest.str.ends_with(self.ending)).all():
+            rest = rest.set(~ended, None)
+        return pl.DataFrame(dict(zip(COLUMNS, (subjects, predicates, rest.str.head(-len(self.ending))), strict=True)))
 
 
 def common_layouts(lines: pl.Series) -> list[Layout]:

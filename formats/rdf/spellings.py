@@ -33,8 +33,8 @@ _INTO_JSON = {'"': r"\""} | {
 def canonical_terms(spellings: pl.Series) -> pl.Series:
     """A column of triples in canonical form. Null stands for a term whose whole line has to go to the parser."""
     role = spellings.name
-    # Terms repeat, so the work is done on the distinct spellings only.
-    distinct = spellings.unique()
+    # Terms repeat, so the work is done on the distinct spellings only. In order, they are read faster from memory.
+    distinct = spellings.unique(maintain_order=True)
     odd = distinct.filter(~distinct.str.contains(CANONICAL_TERM[role]))
     if odd.is_empty():
         return spellings
