@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from fnmatch import fnmatchcase
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from benchmarks.failures import BenchmarkError
 from benchmarks.peers import paths
 from benchmarks.results import Results
 from benchmarks.rows import Row
-from benchmarks.runner import Runner
+from benchmarks.runner import InputsReady, Runner
 from benchmarks.workloads import WORKLOADS
 
 WORK = Path(__file__).parent.parent / "out" / "benchmarks"
@@ -81,6 +82,9 @@ def _parser() -> argparse.ArgumentParser:
     command = timed("suite", "run the named cases, with their targets", None)
     command.add_argument("names", nargs="*", help="names or patterns, such as 'local-*'; by default the main table")
     command.add_argument("--list", action="store_true", help="print the names and run nothing")
+    command.add_argument(
+        "--prepare", action="store_true", help="write the inputs that the cases start with, and time nothing"
+    )
     command.add_argument("--small", action="store_true", help="on small data: checks answers, not targets")
     return parser
 
@@ -120,6 +124,18 @@ def _chosen(parser: argparse.ArgumentParser, given: argparse.Namespace) -> dict[
     return chosen
 
 
+def _prepare(work: Path, chosen: dict[str, suite.Case]) -> int:
+    runner = Runner(work, only_prepares=True)
+    try:
+        for case in chosen.values():
+            with suppress(InputsReady):
+                case(runner)
+    except BenchmarkError as error:
+        print(error, file=sys.stderr)
+        return 1
+    return 0
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = _parser()
     given = parser.parse_args(arguments)
@@ -136,6 +152,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if given.command == "suite" and given.list:
         print("\n".join(chosen))
         return 0
+    if given.command == "suite" and given.prepare:
+        return _prepare(given.work.resolve(), chosen)
     runner = Runner(given.work.resolve(), given.repeat)
     results = Results(given.json or runner.work / f"{given.command}.json")
     for name, case in chosen.items():

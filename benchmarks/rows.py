@@ -9,25 +9,31 @@ GB = 10**9
 
 @dataclass(frozen=True)
 class Figures:
-    """`seconds` is the median of `runs`, and `peak_bytes` the highest of any run."""
+    """`seconds` is the median of `runs`, and `peak_bytes` the highest of any run.
+
+    On Spark, `scratch_bytes` is the peak size of the work folder and Spark's local folder together.
+    """
 
     label: str
     seconds: float
     peak_bytes: int
     runs: list[float]
+    scratch_bytes: int = 0
 
     def __str__(self) -> str:
         seconds = f"{self.seconds:.0f}" if self.seconds >= 100 else f"{self.seconds:.3g}"
-        return f"{self.label}: {seconds} s, {self.peak_bytes / GB:.2f} GB"
+        scratch = f", {self.scratch_bytes / GB:.2f} GB of disk" if self.scratch_bytes else ""
+        return f"{self.label}: {seconds} s, {self.peak_bytes / GB:.2f} GB{scratch}"
 
 
 @dataclass(frozen=True)
 class Target:
-    """Bounds on B's time over A's, on A's memory, and on B's memory over A's."""
+    """Bounds on B's time over A's, on A's memory, on the memory of each, and on B's memory over A's."""
 
     at_least: float | None = None
     at_most: float | None = None
     gigabytes: float | None = None
+    gigabytes_each: float | None = None
     memory_growth: float | None = None
 
     def verdicts(self, first: Figures, second: Figures) -> dict[str, bool]:
@@ -39,6 +45,9 @@ class Target:
             found[f"at most {self.at_most:.3g}"] = ratio <= self.at_most
         if self.gigabytes:
             found[f"A under {self.gigabytes:.3g} GB"] = first.peak_bytes < self.gigabytes * GB
+        if self.gigabytes_each:
+            peak = max(first.peak_bytes, second.peak_bytes)
+            found[f"each under {self.gigabytes_each:.3g} GB"] = peak < self.gigabytes_each * GB
         if self.memory_growth:
             growth = second.peak_bytes / first.peak_bytes
             found[f"memory at most {self.memory_growth:g} times"] = growth <= self.memory_growth

@@ -12,7 +12,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from benchmarks.failures import BenchmarkError
 from benchmarks.rows import Figures
@@ -25,6 +25,16 @@ _LONGEST_REPEATED_SECONDS = 30
 Found = TypeVar("Found")
 
 
+class InputsReady(Exception):
+    """A runner that only prepares has come to the first process of a case."""
+
+
+class _Run(NamedTuple):
+    seconds: float
+    peak_bytes: int
+    scratch_bytes: int
+
+
 @dataclass(frozen=True)
 class Timing:
     """The runs of one command. Only Sorites leaves `reports`."""
@@ -33,6 +43,7 @@ class Timing:
     seconds: list[float]
     peak_bytes: int
     reports: list[dict[str, Any]] = field(default_factory=list)
+    scratch_bytes: int = 0
 
     def whole_process(self) -> Figures:
         return self.figures(self.label, self.seconds)
@@ -41,22 +52,23 @@ class Timing:
         return self.figures(f"{self.label}, reasoning", [report["seconds"]["reason"] for report in self.reports])
 
     def figures(self, label: str, runs: list[float]) -> Figures:
-        return Figures(label, statistics.median(runs), self.peak_bytes, runs)
+        return Figures(label, statistics.median(runs), self.peak_bytes, runs, self.scratch_bytes)
 
 
 @dataclass(frozen=True)
 class Runner:
     work: Path
     repeat: int = 1
+    only_prepares: bool = False
     _measured: dict[Hashable, Any] = field(default_factory=dict)
 
     def cached(self, name: str, make: Callable[[Path], object]) -> Path:
-        """An input file, which `make` writes unless an earlier run has."""
+        """An input file or folder, which `make` writes unless an earlier run has."""
         path = self.work / "inputs" / name
         if not path.exists():
             path.parent.mkdir(parents=True, exist_ok=True)
             partial = path.with_name(f"partial-{name}")
-            partial.unlink(missing_ok=True)
+            _remove(partial)
             make(partial)
             partial.rename(path)
         return path
@@ -84,7 +96,7 @@ class Runner:
     ) -> Timing:
         """`before` is called ahead of each run. By default it removes the output, which is not part of the work."""
         label = label or strategy
-        runs: list[tuple[float, int]] = []
+        runs: list[_Run] = []
         reports = []
         with self.outputs() as folder:
             report = folder / "report.json"
@@ -93,43 +105,58 @@ class Runner:
                 before() if before else _remove_outputs(arguments)
                 runs.append(self._once(label, command, None, strategy != "local", (0, DONE_BUT_INCONSISTENT)))
                 reports.append(json.loads(report.read_text()))
-        return Timing(label, [seconds for seconds, _ in runs], max(peak for _, peak in runs), reports)
+        return _timing(label, runs, reports)
 
     def peer(
         self, label: str, command: Sequence[str | Path], stdout: Path | None = None, on_spark: bool = False
     ) -> Timing:
-        runs: list[tuple[float, int]] = []
+        runs: list[_Run] = []
         while self._wants_more(runs):
             runs.append(self._once(label, command, stdout, on_spark, (0,)))
-        return Timing(label, [seconds for seconds, _ in runs], max(peak for _, peak in runs))
+        return _timing(label, runs, [])
 
-    def _wants_more(self, runs: Sequence[tuple[float, int]]) -> bool:
-        return not runs or (len(runs) < self.repeat and runs[0][0] < _LONGEST_REPEATED_SECONDS)
+    def _wants_more(self, runs: Sequence[_Run]) -> bool:
+        return not runs or (len(runs) < self.repeat and runs[0].seconds < _LONGEST_REPEATED_SECONDS)
 
     def _once(
         self, label: str, command: Sequence[str | Path], stdout: Path | None, on_spark: bool, good: Sequence[int]
-    ) -> tuple[float, int]:
+    ) -> _Run:
+        if self.only_prepares:
+            raise InputsReady
         # What an earlier process wrote must not be flushed on this one's time.
         os.sync()
         _read_ahead(command, self.work / "inputs")
         with self.outputs() as folder:
             result, log = folder / "stopwatch.json", folder / "stderr"
             timed = [sys.executable, "-I", "-S", STOPWATCH, result, "family" if on_spark else "self", *command]
+            environment = _environment() | (_scratch_in(folder / "scratch") if on_spark else {})
             with (stdout or folder / "stdout").open("wb") as out, log.open("wb") as errors:
                 subprocess.run(
-                    list(map(str, timed)), stdin=subprocess.DEVNULL, stdout=out, stderr=errors, env=_environment()
+                    list(map(str, timed)), stdin=subprocess.DEVNULL, stdout=out, stderr=errors, env=environment
                 )
             figures = json.loads(result.read_text()) if result.exists() else {"status": "unknown"}
             if figures["status"] not in good:
                 last_words = "\n".join(log.read_text(errors="replace").splitlines()[-10:])
                 raise BenchmarkError(f"{label} ended with status {figures['status']}:\n{last_words}")
-        return float(figures["seconds"]), int(figures["peak_bytes"])
+        return _Run(float(figures["seconds"]), int(figures["peak_bytes"]), int(figures["scratch_bytes"]))
+
+
+def _timing(label: str, runs: Sequence[_Run], reports: list[dict[str, Any]]) -> Timing:
+    seconds, memory, scratch = zip(*runs, strict=True)
+    return Timing(label, list(seconds), max(memory), reports, max(scratch))
+
+
+def _scratch_in(folder: Path) -> dict[str, str]:
+    """Puts our work folder and Spark's local folder in one place, which the stopwatch measures."""
+    folder.mkdir()
+    return {"TMPDIR": str(folder), "SPARK_LOCAL_DIRS": str(folder)}
 
 
 def _read_ahead(command: Sequence[str | Path], inputs: Path) -> None:
     """Every process finds its input in the system's cache."""
-    for file in inputs.glob("*"):
-        if any(str(file) in str(word) for word in command):
+    named = [path for path in inputs.glob("*") if any(str(path) in str(word) for word in command)]
+    for path in named:
+        for file in path.iterdir() if path.is_dir() else [path]:
             with file.open("rb", buffering=0) as stream:
                 while stream.read(1 << 20):
                     pass
@@ -138,8 +165,11 @@ def _read_ahead(command: Sequence[str | Path], inputs: Path) -> None:
 def _remove_outputs(arguments: Sequence[str | Path]) -> None:
     for flag, value in itertools.pairwise(arguments):
         if flag in ("-o", "--export"):
-            path = Path(str(value).partition("=")[2] if flag == "--export" else value)
-            shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+            _remove(Path(str(value).partition("=")[2] if flag == "--export" else value))
+
+
+def _remove(path: Path) -> None:
+    shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
 
 
 def _environment() -> dict[str, str]:

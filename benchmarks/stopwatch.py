@@ -1,6 +1,7 @@
 """Runs a command and saves its wall time and peak memory: `stopwatch.py RESULT.json self|family COMMAND...`.
 
 It is a small process of its own because a child's peak memory starts at that of its parent.
+With `family` it also saves the peak size of the folder that SPARK_LOCAL_DIRS names.
 """
 
 import json
@@ -10,18 +11,49 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable
+from contextlib import suppress
 
-SAMPLE_SECONDS = 0.5
+MEMORY_SAMPLE_SECONDS = 0.5
+DISK_SAMPLE_SECONDS = 2
 
 
-def family_bytes(root: int) -> int:
-    """The resident memory of a process and all its descendants, now."""
-    listing = subprocess.run(["ps", "-A", "-o", "pid=,ppid=,rss="], capture_output=True, text=True).stdout
-    processes = [tuple(map(int, line.split())) for line in listing.splitlines()]
+def processes() -> list[tuple[int, ...]]:
+    """The id, parent, resident KiB and virtual KiB of every process, now."""
+    listing = subprocess.run(["ps", "-A", "-o", "pid=,ppid=,rss=,vsz="], capture_output=True, text=True).stdout
+    return [tuple(map(int, line.split())) for line in listing.splitlines()]
+
+
+def family_bytes(root: int, listed: list[tuple[int, ...]]) -> int:
+    """The resident memory of a process and all its descendants."""
     family = {root}
-    while children := {pid for pid, parent, _ in processes if parent in family} - family:
+    while children := {pid for pid, parent, *_ in listed if parent in family} - family:
         family |= children
-    return 1024 * sum(size for pid, _, size in processes if pid in family)
+    # Hadoop starts `chmod` for each file. Until it executes, such a child shows all of the JVM's memory as its own.
+    virtual = {pid: size for pid, _, _, size in listed if pid in family}
+    return 1024 * sum(rss for pid, parent, rss, size in listed if pid in family and size != virtual.get(parent))
+
+
+def folder_bytes(folder: str) -> int:
+    total = 0
+    for parent, _, names in os.walk(folder):
+        for name in names:
+            with suppress(FileNotFoundError):
+                total += os.lstat(os.path.join(parent, name)).st_size
+    return total
+
+
+def sampled(measure: Callable[[], int], seconds: float) -> list[int]:
+    """A list that grows by a measurement every so many seconds."""
+    samples = [0]
+
+    def sample() -> None:
+        while True:
+            time.sleep(seconds)
+            samples.append(measure())
+
+    threading.Thread(target=sample, daemon=True).start()
+    return samples
 
 
 def peak_bytes(usage: resource.struct_rusage) -> int:
@@ -29,22 +61,18 @@ def peak_bytes(usage: resource.struct_rusage) -> int:
 
 
 def main(result: str, scope: str, *command: str) -> None:
-    samples = [0]
+    memory, disk = [0], [0]
     start = time.perf_counter()
     child = os.posix_spawnp(command[0], command, os.environ)
-
-    def sample() -> None:
-        while True:
-            time.sleep(SAMPLE_SECONDS)
-            samples.append(family_bytes(child))
-
     # Nobody waits for Spark's JVM and its workers, so the kernel does not count them in the child's usage.
     if scope == "family":
-        threading.Thread(target=sample, daemon=True).start()
+        memory = sampled(lambda: family_bytes(child, processes()), MEMORY_SAMPLE_SECONDS)
+        disk = sampled(lambda: folder_bytes(os.environ["SPARK_LOCAL_DIRS"]), DISK_SAMPLE_SECONDS)
     _, status, usage = os.wait4(child, 0)
     figures = {
         "seconds": time.perf_counter() - start,
-        "peak_bytes": max(peak_bytes(usage), *samples),
+        "peak_bytes": max(peak_bytes(usage), *memory),
+        "scratch_bytes": max(disk),
         "status": os.waitstatus_to_exitcode(status),
     }
     with open(result, "w") as stream:
