@@ -1,10 +1,13 @@
 """Larger inputs from renamed copies of real ones. They are made once, off the clock."""
 
+import io
 import subprocess
 from pathlib import Path
 
 import polars as pl
+from isal import igzip
 
+from benchmarks import vocabulary as v
 from benchmarks.inputs import as_ntriples
 from benchmarks.peers import elk
 from benchmarks.runner import Runner
@@ -15,15 +18,74 @@ _DESCRIBED = r"University(\d)\b"
 
 def lubm(runner: Runner, source: Path, copies: int) -> Path:
     """Copy k describes the universities 10 k to 10 k + 9. The ontology is there once."""
+    return runner.cached(
+        f"{_stem(source)}-x{copies}.nt", lambda path: _write_lubm(path, _lines(runner, source), copies)
+    )
 
-    def write(path: Path) -> None:
+
+def lubm_skewed(runner: Runner, source: Path, copies: int) -> Path:
+    """Like `lubm`, but one subject has a fifth of the triples, and one object another fifth."""
+    return runner.cached(
+        f"{_stem(source)}-x{copies}-skewed.nt", lambda path: _write_lubm(path, _skewed(_lines(runner, source)), copies)
+    )
+
+
+def _write_lubm(path: Path, lines: pl.Series, copies: int) -> None:
+    instances = lines.filter(lines.str.contains(_DESCRIBED))
+    _write(path, lines)
+    for copy in range(1, copies):
+        _write(path, instances.str.replace_all(_DESCRIBED, f"University{copy}${{1}}"))
+
+
+def _skewed(lines: pl.Series) -> pl.Series:
+    """Turns some `s p o` into `hub p s` and as many into `s p hub`, and keeps the number of triples, terms and bytes.
+
+    `hub p o` would not do: LUBM has too few distinct pairs of predicate and object.
+    """
+    s, p, o, row = pl.col("s"), pl.col("p"), pl.col("o"), pl.col("row")
+    terms = lines.str.strip_suffix(" .").str.splitn(" ", 3).struct.rename_fields(["s", "p", "o"])
+    triples = terms.struct.unnest().with_row_index("row")
+    fifth = lines.filter(lines.str.contains(_DESCRIBED)).n_unique() // 5
+    # One triple for each subject and predicate, so that no two become the same. Each object keeps its first triple.
+    free = triples.filter(
+        s.str.contains(_DESCRIBED), p != v.TYPE, pl.struct(s, p).is_first_distinct(), ~o.is_first_distinct()
+    ).sample(fraction=1, shuffle=True, seed=0)
+    # As an object, `s` would gain the classes of the predicate's range, and the closure would grow.
+    has_range = p.is_in(triples.filter(p == v.RANGE)["s"].implode())
+    chosen = free.sort(has_range, maintain_order=True)
+    outgoing, incoming = chosen.head(fifth), chosen.slice(fifth).tail(fifth)
+
+    def hub(name: str, replaced: pl.Series) -> pl.Expr:
+        length = replaced.str.len_bytes().sum() / len(replaced)
+        return pl.lit(f"<urn:{name}".ljust(round(length) - 1, "x") + ">")
+
+    changed = pl.concat(
+        [
+            outgoing.select(row, s=hub("s", outgoing["o"]), p=p, o=s),
+            incoming.select(row, s, p, o=hub("o", incoming["o"])),
+        ]
+    )
+    return triples.update(changed, on="row").select(pl.format("{} {} {} .", s, p, o)).to_series()
+
+
+def lubm_parts(runner: Runner, source: Path, copies: int) -> Path:
+    """A folder with a gzipped file for each copy. The first also has the ontology and what else the copies share.
+
+    Copy k describes the universities from 1000 + 10 k. Those that only give degrees end at 999, so no copy's
+    universities occur in another, and each copy after the first adds the same number of triples to the RDFS closure.
+    """
+
+    def write(folder: Path) -> None:
+        folder.mkdir()
         lines = _lines(runner, source)
-        instances = lines.filter(lines.str.contains(_DESCRIBED))
-        _write(path, lines)
-        for copy in range(1, copies):
-            _write(path, instances.str.replace_all(_DESCRIBED, f"University{copy}${{1}}"))
+        # The regex runs once. A control character, which LUBM does not have, holds the place of the copy's number.
+        marked = lines.str.replace_all(_DESCRIBED, "University\x01${1}")
+        first, further = _text(marked), _text(marked.filter(marked != lines))
+        for copy in range(copies):
+            text = (further if copy else first).replace(b"\x01", b"%d" % (100 + copy))
+            (folder / f"copy-{copy:03}.nt.gz").write_bytes(igzip.compress(text))
 
-    return runner.cached(f"{_stem(source)}-x{copies}.nt", write)
+    return runner.cached(f"{_stem(source)}-x{copies}-parts", write)
 
 
 def lubm_addition(runner: Runner, source: Path, copies: int) -> Path:
@@ -62,6 +124,12 @@ def _stem(source: Path) -> str:
 
 def _lines(runner: Runner, source: Path) -> pl.Series:
     return pl.read_lines(as_ntriples(runner, source), glob=False).to_series()
+
+
+def _text(lines: pl.Series) -> bytes:
+    stream = io.BytesIO()
+    lines.to_frame().write_csv(stream, include_header=False, quote_style="never")
+    return stream.getvalue()
 
 
 def _write(path: Path, lines: pl.Series) -> None:

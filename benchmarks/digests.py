@@ -1,10 +1,12 @@
 """Graphs that are too large to compare as text, as a 64-bit hash for each line. Blank nodes lose their labels."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import polars as pl
+from isal import igzip
 from numpy.typing import NDArray
 
 from benchmarks.graphs import XSD
@@ -25,8 +27,7 @@ class Digest:
         """An N-Triples file, or a folder of parts."""
         line = pl.col("line")
         plain = line.str.strip_suffix(" .").str.strip_suffix(f"^^<{XSD}string>")
-        files = sorted(path.glob("part-*")) if path.is_dir() else [path]
-        lines = pl.scan_lines(files, name="line", glob=False).filter(line != "", ~line.str.starts_with('"'))
+        lines = pl.scan_lines(_files(path), name="line", glob=False).filter(line != "", ~line.str.starts_with('"'))
         hashed = lines.select(exact=line.hash(), unlabelled=plain.str.replace_all(r"(^| )_:\S+", "${1}_:").hash())
         found = hashed.collect(engine="streaming")
         distinct = found.filter(pl.col("exact").is_first_distinct())
@@ -48,3 +49,21 @@ class Digest:
             counts = f"{len(self.hashes):,} and {len(other.hashes):,} triples"
             faults.append(f"{' and '.join(names)} have {counts}, of which {differ}")
         return Check(f"the same {len(self.hashes):,} triples", faults)
+
+
+def count_lines(path: Path) -> int:
+    """The lines of a file or a folder of parts, plain or gzipped, in little memory."""
+
+    def count(file: Path) -> int:
+        lines = 0
+        with igzip.open(file) if file.suffix == ".gz" else file.open("rb") as stream:  # type: ignore[no-untyped-call]
+            while block := stream.read(1 << 20):
+                lines += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+        return lines
+
+    with ThreadPoolExecutor() as pool:
+        return sum(pool.map(count, _files(path)))
+
+
+def _files(path: Path) -> list[Path]:
+    return sorted(path.glob("part-*")) if path.is_dir() else [path]

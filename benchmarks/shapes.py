@@ -41,6 +41,12 @@ def _below(lower: ArrayLike, upper: ArrayLike) -> tuple[Terms, Terms, Terms]:
     return _named("C", lower), v.SUBCLASS, _named("C", upper)
 
 
+def chain(links: int) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """A chain of subclass links and nothing else, and its closure."""
+    classes = np.arange(links + 1)
+    return _triples(_below(classes[:-1], classes[1:])), _triples(_below(*np.triu_indices(links + 1, 1)))
+
+
 def deep(size: int) -> Graphs:
     """A chain of `size` classes, with a member at the bottom."""
     classes = np.arange(size)
