@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from benchmarks import copies
-from benchmarks.cases import large, programs, rdf, same_as, shapes, start
+from benchmarks import copies, spellings
+from benchmarks.cases import large, programs, rdf, same_as, shapes, spark, start
 from benchmarks.failures import BenchmarkError
 from benchmarks.rows import NO_TARGET, Row, Target
 from benchmarks.runner import Runner
@@ -27,11 +27,12 @@ class Scale:
     facts: int
     rounds: int
     shape: int | None
+    links: int
 
 
 _GALEN, _GO_EXTRACT = "el/galen-el.nt.gz", "el/go-extract-asserted.owx.gz"
-FULL = Scale("lubm/lubm-10.nt.gz", 10, _GALEN, "el/go-2013-07-13.obo.gz", 10_000, 20, 1_000_000, 200, None)
-SMALL = Scale("lubm/lubm-1.nt.gz", 2, _GO_EXTRACT, _GO_EXTRACT, 100, 10, 100, 10, 40)
+FULL = Scale("lubm/lubm-10.nt.gz", 10, _GALEN, "el/go-2013-07-13.obo.gz", 10_000, 20, 1_000_000, 200, None, 2000)
+SMALL = Scale("lubm/lubm-1.nt.gz", 2, _GO_EXTRACT, _GO_EXTRACT, 100, 10, 100, 10, 40, 8)
 
 
 def public_data(name: str) -> Path:
@@ -64,6 +65,15 @@ def main_cases(scale: Scale) -> dict[str, Case]:
 
         return case
 
+    def respelled(label: str, spell: Callable[[Runner, Path], Path]) -> Case:
+        return lambda r: spark.respelled(r, lubm(r), spell(r, lubm(r)), label, Target(at_most=1.3))
+
+    def skewed(runner: Runner) -> Path:
+        return copies.lubm_skewed(runner, public_data(scale.lubm), scale.copies)
+
+    def parts(runner: Runner, count: int) -> Path:
+        return copies.lubm_parts(runner, public_data(scale.lubm), count)
+
     ahead = Target(at_least=1)
     return {
         "local-rdfs-nemo": lambda r: large.beside_nemo(r, lubm(r), speed=5, bytes_per_triple=120),
@@ -87,12 +97,21 @@ def main_cases(scale: Scale) -> dict[str, Case]:
             for name, shape in SHAPES.items()
             for job in shape.jobs
         },
-        "spark-text": lambda r: large.beside_rewriting(r, lubm(r), Target(at_most=6)),
-        "spark-ten-times": ten_times(large.SPARK),
-        "spark-update": updated(large.SPARK, 1 / 2),
-        "spark-owl-rl": lambda r: large.owl_beside_rdfs(r, lubm(r), Target(at_most=3)),
-        "spark-small-cluster": lambda r: large.on_small_cluster(r, lubm(r)),
-        "spark-mapreduce": lambda r: large.beside_mapreduce(r, lubm(r), Target(at_least=10)),
+        "spark-text": lambda r: spark.beside_rewriting(r, lubm(r), Target(at_most=3)),
+        "spark-local": lambda r: spark.beside_local(r, lubm(r), Target(at_most=4)),
+        "spark-compress": lambda r: spark.compress_beside_rdfs(r, lubm(r), Target(at_most=1)),
+        "spark-tabs": respelled("tabs", spellings.with_tabs),
+        "spark-escapes": respelled("escapes", spellings.with_escapes),
+        "spark-owl-rl": lambda r: spark.owl_beside_rdfs(r, lubm(r), Target(at_most=2)),
+        "spark-executors": lambda r: spark.two_executors(r, lubm(r), Target(at_least=1.6)),
+        "spark-skew": lambda r: spark.skewed_beside_even(r, lubm(r), skewed(r), Target(at_most=1.3)),
+        "spark-chain": lambda r: spark.chain_beside_rewriting(r, lubm(r), scale.links, Target(at_most=3)),
+        "spark-large": lambda r: spark.many_parts(
+            r, parts(r, scale.copies), parts(r, 10 * scale.copies), Target(at_most=12, gigabytes_each=6)
+        ),
+        "spark-ten-times": ten_times(spark.AUTO),
+        "spark-update": updated(spark.AUTO, 1 / 2),
+        "spark-mapreduce": lambda r: spark.beside_mapreduce(r, lubm(r), Target(at_least=10)),
     }
 
 
@@ -105,7 +124,14 @@ def further_cases(scale: Scale) -> dict[str, Case]:
     def growth(name: str, strategy: str) -> Case:
         return partial(programs.ten_times, name=name, size=scale.facts, strategy=strategy, target=Target(at_most=13))
 
-    spark = "cached-schema"
+    def packed(label: str, pack: Callable[[Runner, Path], Path], count: int) -> Case:
+        def case(runner: Runner) -> Row:
+            plain = copies.lubm(runner, public_data(scale.lubm), count)
+            return spark.respelled(runner, plain, pack(runner, plain), label)
+
+        return case
+
+    cached = "cached-schema"
     equal = partial(same_as.ten_times, members=scale.members, target=Target(at_most=12, memory_growth=10))
     rounds = partial(programs.late_rounds, rounds=scale.rounds, target=Target(at_most=1))
     return {
@@ -120,12 +146,14 @@ def further_cases(scale: Scale) -> dict[str, Case]:
         "local-win-tree": growth("win-tree", "local"),
         "local-closure-with-negation": partial(programs.alone, name="closure-with-negation", size=scale.facts),
         "local-echo": partial(programs.alone, name="echo", size=scale.facts),
-        "spark-same-as": partial(equal, strategy=spark),
-        "spark-rounds-cached-schema": partial(rounds, strategy=spark),
+        "spark-gzip": packed("one gzip file", spellings.as_gzip, scale.copies),
+        "spark-bzip2": packed("one bzip2 file", spellings.as_bzip2, 1),
+        "spark-same-as": partial(equal, strategy=cached),
+        "spark-rounds-cached-schema": partial(rounds, strategy=cached),
         "spark-rounds-mapreduce": partial(rounds, strategy="mapreduce"),
-        "spark-win-cycle": growth("win-cycle", spark),
-        "spark-win-tree": growth("win-tree", spark),
-        "spark-galen-cached-schema": strategies("local", spark),
+        "spark-win-cycle": growth("win-cycle", cached),
+        "spark-win-tree": growth("win-tree", cached),
+        "spark-galen-cached-schema": strategies("local", cached),
         "spark-galen-mapreduce": strategies("local", "mapreduce"),
         "spark-galen-partitioned": strategies("partitioned", "mapreduce", Target(at_least=10)),
     }

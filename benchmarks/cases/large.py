@@ -1,9 +1,8 @@
-"""Closures of a large file: beside peers, on Spark, on fewer cores, against a smaller file, and updated."""
+"""Closures of a large file: beside peers, on fewer cores, against a smaller file, and updated."""
 
 import os
 import shutil
 import subprocess
-import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -17,8 +16,6 @@ from benchmarks.peers import closures, jena
 from benchmarks.rows import GB, NO_TARGET, Check, Row, Target
 from benchmarks.runner import PROGRAM, Runner, Timing
 
-PROJECT = Path(__file__).parents[2]
-SPARK = "auto"
 _SCHEMA = [v.SUBCLASS, v.SUBPROPERTY, v.DOMAIN, v.RANGE]
 
 
@@ -33,32 +30,27 @@ def closure(
     strategy: str = "local",
     rules: str = "rdfs",
     launcher: Sequence[str | Path] = (PROGRAM,),
+    settings: Sequence[str] = (),
 ) -> Closure:
     """In process it is written as one file, and on Spark as a folder of parts."""
 
     def measure() -> Closure:
         with runner.outputs() as folder:
             output = folder / ("ours.nt" if strategy == "local" else "ours")
-            arguments: list[str | Path] = [
-                "infer",
-                source,
-                "--rules",
-                rules,
-                "-o",
-                output,
-                *_master(strategy, launcher),
-            ]
+            arguments: list[str | Path] = ["infer", source, "--rules", rules, "-o", output, *settings]
+            arguments += master(strategy, launcher)
             timing = runner.sorites(strategy, arguments, launcher=launcher)
             return Closure(replace(timing, label=timing.reports[0]["strategy"]), Digest.of(output))
 
-    return runner.once((source, strategy, rules, *launcher), measure)
+    return runner.once((source, strategy, rules, *launcher, *settings), measure)
 
 
-def _master(strategy: str, launcher: Sequence[str | Path] = (PROGRAM,)) -> list[str]:
-    return ["--master", "local[*]"] if strategy != "local" and len(launcher) == 1 else []
+def master(strategy: str, launcher: Sequence[str | Path] = (PROGRAM,)) -> list[str]:
+    """spark-submit names its own."""
+    return ["--master", "local[*]"] if strategy != "local" and launcher[-1] == PROGRAM else []
 
 
-def _as_in_process(runner: Runner, source: Path, found: Closure, rules: str = "rdfs") -> Check:
+def as_in_process(runner: Runner, source: Path, found: Closure, rules: str = "rdfs") -> Check:
     return found.digest.compared(closure(runner, source, "local", rules).digest, (found.timing.label, "local"))
 
 
@@ -92,7 +84,7 @@ def one_core(runner: Runner, source: Path, target: Target = NO_TARGET) -> Row:
         closure(runner, source, launcher=["taskset", "-c", cores, PROGRAM]) for cores in (first, f"{first},{second}")
     )
     figures = (run.timing.figures(label, run.timing.seconds) for label, run in (("two cores", two), ("one core", one)))
-    return Row(f"`rdfs`, {source.name}", next(figures), next(figures), _as_in_process(runner, source, one), target)
+    return Row(f"`rdfs`, {source.name}", next(figures), next(figures), as_in_process(runner, source, one), target)
 
 
 def ten_times(runner: Runner, small: Path, large: Path, strategy: str, target: Target = NO_TARGET) -> Row:
@@ -104,51 +96,8 @@ def ten_times(runner: Runner, small: Path, large: Path, strategy: str, target: T
         closures.run_nemo(Runner(runner.work), small, "rdfs.rls", "triple", folder)
         check = runs[0].digest.compared(Digest.of(folder / "triple.nt"), (strategy, "Nemo"))
     if strategy != "local":
-        check += _as_in_process(runner, large, runs[1])
+        check += as_in_process(runner, large, runs[1])
     return Row(f"`rdfs`, {runs[1].timing.label}", first, second, check, target)
-
-
-def beside_mapreduce(runner: Runner, source: Path, target: Target = NO_TARGET) -> Row:
-    ours, baseline = closure(runner, source, SPARK), closure(runner, source, "mapreduce")
-    check = _as_in_process(runner, source, ours).failing(_as_in_process(runner, source, baseline).faults)
-    return Row(f"`rdfs`, {source.name}", ours.timing.reasoning(), baseline.timing.reasoning(), check, target)
-
-
-def beside_rewriting(runner: Runner, source: Path, target: Target = NO_TARGET) -> Row:
-    ours = closure(runner, source, SPARK)
-    with runner.outputs() as folder:
-        plain = runner.peer(
-            "read, split and rewrite", [*closures.SCRIPTS, "spark", source, folder / "out"], on_spark=True
-        )
-    check = _as_in_process(runner, source, ours)
-    return Row(f"`rdfs`, {source.name}", plain.whole_process(), ours.timing.whole_process(), check, target)
-
-
-def owl_beside_rdfs(runner: Runner, source: Path, target: Target = NO_TARGET) -> Row:
-    runs = {rules: closure(runner, source, SPARK, rules) for rules in ("rdfs", "owl-rl")}
-    first, second = (
-        run.timing.figures(f"`{rules}`, {run.timing.label}", run.timing.seconds) for rules, run in runs.items()
-    )
-    return Row(source.name, first, second, _as_in_process(runner, source, runs["owl-rl"], "owl-rl"), target)
-
-
-def on_small_cluster(runner: Runner, source: Path) -> Row:
-    """A driver of 1 GB and two executors of 2 GB, each a process of its own."""
-    import pyspark
-
-    home = Path(pyspark.__file__).parent
-    (sql_jar,) = home.glob("jars/spark-sql_*.jar")
-    environment = [f"SPARK_HOME={home}", f"SPARK_SCALA_VERSION={sql_jar.name.split('_')[1].split('-')[0]}"]
-    launcher: list[str | Path] = ["env", *environment, f"PYSPARK_PYTHON={sys.executable}", home / "bin/spark-submit"]
-    launcher += ["--master", "local-cluster[2,1,2048]", "--driver-memory", "1g", "--executor-memory", "2g"]
-    launcher += ["--conf", "spark.ui.enabled=false", PROJECT / "jobs/__main__.py"]
-    found = closure(runner, source, SPARK, launcher=launcher)
-    return Row(
-        f"`rdfs`, {source.name}, small cluster",
-        found.timing.whole_process(),
-        None,
-        _as_in_process(runner, source, found),
-    )
 
 
 def updated(runner: Runner, source: Path, addition: Path, strategy: str, target: Target = NO_TARGET) -> Row:
@@ -160,8 +109,8 @@ def updated(runner: Runner, source: Path, addition: Path, strategy: str, target:
             shutil.rmtree(store, ignore_errors=True)
             shutil.copytree(first, store)
 
-        full = runner.sorites(strategy, ["infer", source, "--format", "store", "-o", first, *_master(strategy)])
-        update = runner.sorites(strategy, ["update", store, "--add", addition, *_master(strategy)], before=copy_anew)
+        full = runner.sorites(strategy, ["infer", source, "--format", "store", "-o", first, *master(strategy)])
+        update = runner.sorites(strategy, ["update", store, "--add", addition, *master(strategy)], before=copy_anew)
         digests = []
         for arguments in (["decompress", store], ["infer", source, addition]):
             subprocess.run([PROGRAM, *arguments, "-o", folder / "out.nt"], check=True, capture_output=True)  # type: ignore[list-item]
