@@ -25,7 +25,7 @@ BLANKS = ["_:a", "_:0", "_:a.b-c"]
 SUFFIXES = ["", "@en", "@en-GB", "@zh-hant-tw", "@es-419", "@i-klingon", f"^^<{RDF}langString>"]
 SUFFIXES += [f"^^<{XSD}{name}>" for name in ("string", "long", "integer")]
 LITERALS = [text + suffix for text in ('""', '"a b"', r'"\\r\"\n"') for suffix in SUFFIXES]
-LAYOUTS = ["{} {} {} .", "{}\t{}\t{}\t.", "{}\t{}\t{} .", "{} {} {}.", "  {}  {}\t{} . "]
+LAYOUTS = ["{} {} {} .", "{}\t{}\t{}\t.", "{}\t{}\t{} .", "{} {} {}.", "  {}  {}\t{} . ", "{}\t {} \t{}  ."]
 BASE_LINES = [
     '<http://a:8/b?c#d> <urn:p> "a\\\\r \\""@en-gb .',
     '_:a.b <a:%41> "1"^^<http://a/b#long> _:g .',
