@@ -60,8 +60,9 @@ class Block:
 
     def sizes(self) -> NDArray[np.int64]:
         """About how many bytes each triple takes as text."""
-        lengths: NDArray[np.int64] = self.terms.str.len_bytes().to_numpy().astype(np.int64)
-        return lengths[self.triples[0]] + lengths[self.triples[2]] + _BYTES_PER_TRIPLE
+        lengths = self.terms.str.len_bytes().to_numpy().astype(np.int64)
+        sizes: NDArray[np.int64] = lengths.take(self.triples[0]) + lengths.take(self.triples[2]) + _BYTES_PER_TRIPLE
+        return sizes
 
     def frames(self, frame_bytes: int) -> Iterator[pl.DataFrame]:
         """The triples as text, in frames of about this size."""

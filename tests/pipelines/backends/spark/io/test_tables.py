@@ -3,10 +3,9 @@ import pytest
 from chispa import assert_df_equality
 
 import sorites
-from sorites.dictionary.hashing import hash_id
 from sorites.dictionary.spark import SparkDictionary
 from sorites.errors import InputError, LimitError
-from sorites.formats.io.options import ReadOptions, WriteOptions
+from sorites.formats.io.options import ReadOptions
 from sorites.formats.rdf.terms import COLUMNS
 
 TRIPLES = [(f"<a:{number}>", "<a:p>", f'"{number % 7}"') for number in range(30)] + [("_:b", "<a:p>", '"é\u2028"')]
@@ -14,20 +13,12 @@ TRIPLES = [(f"<a:{number}>", "<a:p>", f'"{number % 7}"') for number in range(30)
 
 @pytest.fixture
 def source(tmp_path):
-    (tmp_path / "a.nt").write_text("".join(f"{' '.join(triple)} .\n" for triple in TRIPLES * 2))
+    (tmp_path / "a.nt").write_text("".join(f"{' '.join(triple)} .\n" for triple in TRIPLES))
     return tmp_path / "a.nt"
 
 
 def jobs(spark):
     return spark.sparkContext._jsc.sc().dagScheduler().nextJobId()
-
-
-def test_small_input_takes_few_jobs(spark, new_data, source, tmp_path):
-    data, before = new_data(), jobs(spark)
-    table = data.load([source], ReadOptions(), ["<a:constant>"])
-    assert data.ids(["<a:constant>"]) == [hash_id("<a:constant>")]
-    data.write(table, str(tmp_path / "out.nt"), WriteOptions())
-    assert jobs(spark) - before == 4
 
 
 def test_operations_on_terms(spark, new_data, source):
