@@ -55,7 +55,7 @@ def on_cached_schema(found: Split) -> Iterator[Method]:
         if not is_bindings(clause.head):
             yield "on the driver" + ", by doubling" * bool(transitivity(clause)), clause.name
     for clause in found.linear:
-        yield "in one pass over the data, by broadcast templates", clause.name
+        yield "in one pass over the data, with the schema broadcast", clause.name
     for clause in found.joining:
         if sum(not is_bindings(atom) for atom in clause.atoms[1:]) > 1:
             yield "in rounds, by joins of instance data, shuffled unless a side is small", clause.name
