@@ -165,11 +165,14 @@ class Clause:
         def atom(old: Atom) -> Atom:
             return Atom(old.relation, tuple(map(term, old.terms)))
 
-        def expression(old: Expression) -> Expression:
-            return Call(old.function, tuple(map(expression, old.arguments))) if isinstance(old, Call) else term(old)
-
         body, negated = tuple(map(atom, self.body)), tuple(map(atom, self.negated))
-        return Clause(self.name, atom(self.head), body, negated, tuple(map(expression, self.filters)))
+        return Clause(self.name, atom(self.head), body, negated, tuple(_mapped(test, term) for test in self.filters))
+
+
+def _mapped(expression: Expression, new: Callable[[Term], Term]) -> Expression:
+    if isinstance(expression, Call):
+        return Call(expression.function, tuple(_mapped(argument, new) for argument in expression.arguments))
+    return new(expression)
 
 
 @dataclass

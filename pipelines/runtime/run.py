@@ -120,7 +120,6 @@ class Run:
         If the rules turn out to need all the triples that were left in blocks, `given` gets them.
         """
         plan, journal, passes = with_ids(self.plan, self.data), self.resumption.journal, self.passes
-
         checkpoint = journal.note if journal else None
 
         def model_from(state: EvaluationState[Any] | None) -> Model[Any]:

@@ -53,7 +53,7 @@ def test_rdfs(run):
     plan = sections(run("plan"))
     assert "doubling: rdfs5, rdfs11\n" in plan["local"]
     assert "on the driver, by doubling: rdfs5, rdfs11\n" in plan["cached-schema"]
-    assert "templates: rdfs2, rdfs3, rdfs7, rdfs9" in plan["cached-schema"]
+    assert "schema broadcast: rdfs2, rdfs3, rdfs7, rdfs9" in plan["cached-schema"]
     assert plan["mapreduce"].startswith("  1 keyed binary join: rdfs2")
     assert "no useful scheme" in plan["Replication schemes"]
     assert "Split: rdfs7\n" in plan["Restricted rules"]
