@@ -55,7 +55,7 @@ class Summary:
     received_rows: int = 0
     received_bytes: int = 0
     kept_bytes: int = 0
-    receivers: list[int] = field(default_factory=list)
+    sends: bool = False
     found: dict[str, int] = field(default_factory=dict)
     rules: list[str] = field(default_factory=list)
     outgrown: int | None = None

@@ -42,7 +42,7 @@ def run_partition(config: PartitionConfig, number: int, messages: Iterable[Messa
         sent = list(partition.round(messages))
     except Abandoned:
         return [], partition.summary
-    partition.summary.receivers = sorted({message.partition for message in sent if message.kind in IN_TRANSIT})
+    partition.summary.sends = any(message.kind in IN_TRANSIT for message in sent)
     return sent, partition.summary
 
 

@@ -172,5 +172,5 @@ class Partitioning(Generic[Rows]):
             )
             running.exchange.checkpoint(facts, monitor)
             outgrown = {routing.replicated[summary.outgrown] for summary in summaries if summary.outgrown is not None}
-            if not (outgrown or any(summary.receivers for summary in summaries)) or not monitor.may_go_on() or outgrown:
+            if not (outgrown or any(summary.sends for summary in summaries)) or not monitor.may_go_on() or outgrown:
                 return outgrown

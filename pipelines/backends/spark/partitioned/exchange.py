@@ -1,11 +1,14 @@
 """Runs the rounds of `partitioned` on Spark. Each round is one shuffle of messages, and leaves one file of new ones."""
 
 from collections import Counter
+from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
 from sorites.dictionary.spark import union_of
 from sorites.formats.rdf.terms import column_names
@@ -17,13 +20,17 @@ from sorites.pipelines.backends.spark.engine.relation import File, SparkRelation
 from sorites.pipelines.backends.spark.partitioned import message_tables as tables
 from sorites.pipelines.backends.spark.partitioned.results import collect_results, read_messages
 from sorites.pipelines.backends.spark.platform.batches import map_batches
-from sorites.pipelines.backends.spark.platform.slots import task_slots
+from sorites.pipelines.backends.spark.platform.slots import with_slot
 from sorites.pipelines.backends.spark.platform.work import writer_for, written_locally
 from sorites.pipelines.core.monitor import Monitor
 from sorites.rules.planning.strata import NEGATED
 
 # A round's file has the partitions' memory as well as what they found, so it should not be kept for long.
 _ROUNDS_BETWEEN_COLLECTIONS = 12
+# The driver makes messages of at most about this many rows, copies included. That saves small inputs a Python task.
+_ROWS_ADDRESSED_ON_DRIVER = 100_000
+# More partitions than this are not listed in a query, which every task is sent.
+_MOST_LISTED = 256
 
 
 class SparkExchange:
@@ -40,6 +47,7 @@ class SparkExchange:
         self._uncollected: list[File] = []
         self._found: Counter[str] = Counter()
         self._collected: dict[str, SparkRelation] = {}
+        self._room_on_driver = engine.options.broadcast_limit
 
     def round(self, given: Facts) -> list[Summary]:
         everyone = range(self.routing.partitions)
@@ -52,18 +60,12 @@ class SparkExchange:
         if not frames:
             return []
         for file in dict.fromkeys(self._memory[n] for n in running if n in self._memory):
-            partitions = [n for n in running if self._memory.get(n) is file]
-            frames.append(read_messages(self.storage, [file], MEMORY).where(one_of("part", partitions)))
+            frames.append(self._memory_in(file, [n for n in running if self._memory.get(n) is file]))
         targets = f"explode(IF(part = {EVERYONE}, sequence(0, {everyone[-1]}), array(part))) AS part"
         messages = union_of(frames).selectExpr(targets, *tables.ARROW_SCHEMA.names[1:])
-        slot = f"array({', '.join(map(str, task_slots(len(everyone))))})[part] AS slot"
-        shuffled = messages.selectExpr("*", slot).repartition(len(everyone), "slot").drop("slot")
+        shuffled = with_slot(messages, "part").repartition(len(everyone), "slot").drop("slot")
         self._latest = file = self._write(map_batches(shuffled, partial(tables.reasoning, self.config), tables.SCHEMA))
-        summaries = [
-            tables.as_summary(row[0])
-            for row in read_messages(self.storage, [file], [tables.SUMMARY]).select("bytes").collect()
-        ]
-        self._receivers = {partition for summary in summaries for partition in summary.receivers}
+        summaries, self._receivers = self._outcome(file)
         for summary in summaries:
             self._memory[summary.partition] = file
             self._found.update(summary.found)
@@ -74,7 +76,9 @@ class SparkExchange:
         return summaries
 
     def collect(self) -> dict[str, SparkRelation]:
-        found = self.engine.union(self._collected, collect_results(self.engine, self._unfinished()))
+        latest = collect_results(self.engine, self._unfinished(), self._room_on_driver)
+        self._room_on_driver -= sum(p.count for rows in latest.values() for p in rows.pieces if p.ids is not None)
+        found = self.engine.union(self._collected, latest)
         self._uncollected, self._found, self._collected = [], Counter(), {}
         return found
 
@@ -85,18 +89,41 @@ class SparkExchange:
     def _unfinished(self) -> Unfinished:
         return Unfinished(list(self._uncollected), dict(self._found), dict(self.routing.arities))
 
+    def _outcome(self, file: File) -> tuple[list[Summary], set[int]]:
+        """The summaries in a round's file, and the partitions that it has messages for: a row for each, in one job."""
+        summaries = read_messages(self.storage, [file], [tables.SUMMARY]).select("part", "bytes")
+        addresses = read_messages(self.storage, [file], IN_TRANSIT).select("part")
+        # In one task, repeats are dropped without a shuffle. It reads only an int of each message.
+        receivers = addresses.coalesce(1).distinct().selectExpr("part", "CAST(NULL AS binary) AS bytes")
+        rows = summaries.union(receivers).collect()
+        found = [tables.as_summary(values) for _, values in rows if values is not None]
+        return found, {partition for partition, values in rows if values is None}
+
+    def _memory_in(self, file: File, partitions: Sequence[int]) -> DataFrame:
+        memory = read_messages(self.storage, [file], MEMORY)
+        if len(partitions) == self.routing.partitions:
+            return memory
+        if len(partitions) <= _MOST_LISTED:
+            return memory.where(one_of("part", partitions))
+        wanted = self.storage.hold(np.array([partitions], np.int64)).frame()
+        return memory.join(F.broadcast(wanted), F.col("part") == F.col("c0"), "left_semi")
+
     def _distributed(self, given: Facts) -> list[DataFrame]:
-        """The input as messages. The driver addresses the rows that it holds, and the executors the rest."""
+        """The input as messages. The driver addresses a few rows that it holds, and the executors the rest."""
         arities, patterns = self.routing.arities, self.routing.patterns
         relations = [(name, arity) for name, arity in arities.items() if len(given.get(name, ()))]
         width = max((arity for _, arity in relations), default=0)
         messages: list[Message] = []
         remote, frames = [], []
+        # A row that joins with a heavy key may be copied to every partition.
+        room = _ROWS_ADDRESSED_ON_DRIVER // (self.routing.partitions if len(self.config.owners.heavy) else 1)
         for number, (name, arity) in enumerate(relations):
-            pieces = given[name].pieces
-            if (held := given[name].only(piece for piece in pieces if piece.ids is not None).held) is not None:
+            rest = given[name]
+            near = rest.only(piece for piece in rest.pieces if piece.ids is not None)
+            if len(near) <= room and (held := near.held) is not None:
                 messages += distribute(self.config.owners, name, held)
-            if (rest := given[name].only(piece for piece in pieces if piece.ids is None)).pieces:
+                room, rest = room - len(near), rest.only(piece for piece in rest.pieces if piece.ids is None)
+            if rest.pieces:
                 tests = dict.fromkeys(sql_condition(allowed_by(p)) for p in patterns if p.relation == name)
                 columns = (column if n < arity else f"0L AS {column}" for n, column in enumerate(column_names(width)))
                 remote.append(rest.frame().where(" OR ".join(tests)).selectExpr(f"{number}L AS relation", *columns))

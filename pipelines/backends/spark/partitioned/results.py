@@ -16,12 +16,12 @@ from sorites.pipelines.backends.spark.partitioned import message_tables as table
 from sorites.pipelines.backends.spark.platform.batches import map_batches
 
 
-def collect_results(engine: SparkEngine, finds: Unfinished) -> dict[str, SparkRelation]:
+def collect_results(engine: SparkEngine, finds: Unfinished, room: int) -> dict[str, SparkRelation]:
     """The derived facts by relation.
 
-    Small relations come to the driver, where later strata need no job to read them.
+    Small relations come to the driver, up to `room` rows in all, where later strata need no job to read them.
     """
-    room, small = engine.options.broadcast_limit, []
+    small = []
     for name, size in sorted(finds.counts.items(), key=lambda entry: entry[1]):
         if size <= engine.small and (room := room - size) >= 0:
             small.append(name)

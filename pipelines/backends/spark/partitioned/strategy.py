@@ -38,7 +38,7 @@ class Partitioned(SparkEngine):
         return {name: rows for name, rows in facts.items() if name not in negated}
 
     def recover(self, unfinished: Unfinished) -> Facts:
-        return collect_results(self, unfinished)
+        return collect_results(self, unfinished, self.options.broadcast_limit)
 
     def frequent(self, keys: Sequence[tuple[Atom, int]], facts: Facts, least: int) -> dict[int, int]:
         one_in, samples = max(1, least // _SAMPLED), []

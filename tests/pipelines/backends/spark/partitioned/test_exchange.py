@@ -8,7 +8,7 @@ from programs import PREFIX, check_against_naive, iri
 
 import sorites
 from sorites.pipelines.backends.spark.partitioned import exchange as partition_exchange
-from sorites.pipelines.backends.spark.platform.slots import task_slots
+from sorites.pipelines.backends.spark.platform.slots import with_slot
 from sorites.rules.distribution.routing import ROUTINGS
 
 LINKS = [(iri(f"n{n}"), iri("next"), iri(f"n{n + 1}")) for n in range(3)]
@@ -20,9 +20,8 @@ RULES = f"""{PREFIX}
 
 
 def test_each_partition_has_a_task_of_its_own(spark):
-    for count in (2, 7, 32):
-        tasks = ", ".join(f"pmod(hash({slot}), {count})" for slot in task_slots(count))
-        assert list(spark.sql(f"SELECT {tasks}").first()) == list(range(count))
+    slots = with_slot(spark.range(100_000), "id")
+    assert slots.where("hash(slot) = id").count() == 100_000
 
 
 @pytest.mark.parametrize(
@@ -30,6 +29,8 @@ def test_each_partition_has_a_task_of_its_own(spark):
 )
 def test_rounds_with_nothing_on_the_driver(spark, tmp_path, monkeypatch, routing):
     monkeypatch.setattr(partition_exchange, "_ROUNDS_BETWEEN_COLLECTIONS", 2)
+    monkeypatch.setattr(partition_exchange, "_MOST_LISTED", 1)
+    monkeypatch.setattr(partition_exchange, "_ROWS_ADDRESSED_ON_DRIVER", 0)
     options = {"strategy": "partitioned", "routing": routing, "partitions": 3, "broadcast_limit": 0}
     report = check_against_naive(RULES, LINKS, tmp_path, spark=spark, work_dir=tmp_path / "work", **options)
     assert {entry["routing"] for entry in report["rounds"]} == {routing}
