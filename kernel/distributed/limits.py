@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from sorites.kernel.distributed.messages import Summary
 from sorites.kernel.storage.relation import Facts
+from sorites.rules.planning.shapes import transitivity
 from sorites.rules.program import Atom, Clause, is_internal
+
+# A transitive rule is too deep if one closure has this many rows, and this many times all that the partition had.
+_LEAST_DEEP, _DEEP_GROWTH = 50_000, 8
 
 
 class Abandoned(Exception):
@@ -16,12 +20,18 @@ class Abandoned(Exception):
 
 @dataclass(frozen=True)
 class Limits:
-    """A `Watcher` for the kernel. While only replicas are being derived, `before` has the relations as they were."""
+    """A `Watcher` for the kernel. While only replicas are being derived, `before` has the relations as they were.
+
+    The transitive clauses in `shallow` may not grow by much. Otherwise each partition would soon find nearly all of a
+    deep closure for itself, because paths that end at its keys join up.
+    """
 
     summary: Summary
     replicated: Sequence[Atom]
     replica_limit: int
     max_facts: int | None
+    shallow: Collection[Clause] = ()
+    held: int = 0
     one_step: bool = False
     before: Facts | None = None
 
@@ -33,6 +43,9 @@ class Limits:
         if self.max_facts is not None and size > self.max_facts and not is_internal(name):
             self.summary.excess = size, clause.name
             raise Abandoned
+        if size > max(_LEAST_DEEP, _DEEP_GROWTH * (self.held + self.summary.derived)) and clause in self.shallow:
+            self.summary.too_deep = clause.name
+            raise Abandoned
         for number, pattern in enumerate(self.replicated if size > self.replica_limit else ()):
             if pattern.relation == name and len(pattern.variables) == len(pattern.terms):
                 self.check_replica(number, size)
@@ -41,6 +54,10 @@ class Limits:
 
     def round_done(self, by_clause: Mapping[Clause, int], sizes: Mapping[str, int]) -> bool:
         self.summary.rules += {clause.name for clause in by_clause}.difference(self.summary.rules)
+        self.summary.derived += sum(by_clause.values())
+        counts = self.summary.by_transitivity
+        for clause in filter(transitivity, by_clause):
+            counts[clause.name] = counts.get(clause.name, 0) + by_clause[clause]
         return not self.one_step
 
     def check_replica(self, number: int, size: int) -> None:

@@ -46,8 +46,11 @@ class Message(NamedTuple):
 class Summary:
     """What a partition tells the driver about its round. `load` counts the rows that it holds, other than replicas.
 
-    The round was abandoned if `outgrown` has the number of a replicated pattern that passed its limit, or if `excess`
-    has the size and the rule by which the closure passed its own.
+    `derived` counts the rows that it derived, whether or not others know them, and `by_transitivity` those of each
+    transitive rule.
+
+    The round was abandoned if `outgrown` has the number of a replicated pattern that passed its limit, if `excess` has
+    the size and the rule by which the closure passed its own, or if `too_deep` names a transitive rule.
     """
 
     partition: int
@@ -57,9 +60,12 @@ class Summary:
     kept_bytes: int = 0
     sends: bool = False
     found: dict[str, int] = field(default_factory=dict)
+    derived: int = 0
+    by_transitivity: dict[str, int] = field(default_factory=dict)
     rules: list[str] = field(default_factory=list)
     outgrown: int | None = None
     excess: tuple[int, str] | None = None
+    too_deep: str | None = None
 
 
 def distribute(owners: Owners, relation: str, ids: Ids) -> Iterator[Message]:

@@ -28,11 +28,15 @@ from sorites.rules.program import Atom, Clause
 
 @dataclass(frozen=True)
 class PartitionConfig:
-    """What all partitions are told. A replicated pattern may have at most `replica_limit` rows."""
+    """What all partitions are told. A replicated pattern may have at most `replica_limit` rows.
+
+    `watched` names the transitive rules that the driver can close in another way if they prove deep.
+    """
 
     owners: Owners
     replica_limit: int
     max_facts: int | None = None
+    watched: frozenset[str] = frozenset()
 
 
 def run_partition(config: PartitionConfig, number: int, messages: Iterable[Message]) -> tuple[list[Message], Summary]:
@@ -64,10 +68,13 @@ class _Partition:
             clause.head.relation: len(clause.head.terms) for clause in (*self.everywhere, *self.anywhere, *meeting)
         }
         self.heads = set(self.arities)
-        self.watcher = Limits(self.summary, self.replicated, config.replica_limit, config.max_facts)
+        spread = config.watched.intersection(clause.name for clause, group in meeting.items() if group.size > 1)
+        shallow = [clause for clause in self.meeting if clause.name in spread and transitivity(clause)]
+        self.watcher = Limits(self.summary, self.replicated, config.replica_limit, config.max_facts, shallow)
 
     def round(self, messages: Iterable[Message]) -> Iterator[Message]:
         inbox = self._unpack(messages)
+        self.watcher = replace(self.watcher, held=sum(len(rows) for facts in inbox.values() for rows in facts.values()))
         heavy = self.numbering.relation(self.owners.heavy[np.newaxis])
         kept, replicas = inbox[MessageKind.KEPT], _union(inbox[MessageKind.GIVEN_REPLICA], inbox[MessageKind.REPLICA])
         given = _minus(_union(inbox[MessageKind.GIVEN], inbox[MessageKind.GIVEN_REPLICA]), kept)

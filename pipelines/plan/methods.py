@@ -57,7 +57,9 @@ def on_cached_schema(found: Split) -> Iterator[Method]:
     for clause in found.linear:
         yield "in one pass over the data, with the schema broadcast", clause.name
     for clause in found.joining:
-        if sum(not is_bindings(atom) for atom in clause.atoms[1:]) > 1:
+        if transitivity(clause):
+            yield "in rounds, and by doubling if the relation proves deep", clause.name
+        elif sum(not is_bindings(atom) for atom in clause.atoms[1:]) > 1:
             yield "in rounds, by joins of instance data, shuffled unless a side is small", clause.name
         else:
             yield "in rounds, by a scan or by joins with broadcast schema", clause.name

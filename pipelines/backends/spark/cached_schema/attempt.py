@@ -7,6 +7,7 @@ from sorites.pipelines.backends.spark.cached_schema.rounds import Round, key_fil
 from sorites.pipelines.backends.spark.engine.base import Facts, SparkEngine
 from sorites.pipelines.backends.spark.engine.driver_schema import DriverSchema
 from sorites.pipelines.backends.spark.engine.relation import SparkRelation
+from sorites.pipelines.backends.spark.engine.transitive_rules import TransitiveRules
 from sorites.pipelines.core.monitor import Monitor
 from sorites.rules.planning.schema import BINDINGS, Split
 from sorites.rules.planning.strata import NEGATED
@@ -15,9 +16,10 @@ from sorites.rules.planning.strata import NEGATED
 class Attempt:
     """The rounds under one split. Whenever it stops, `old` is closed under the clauses but for what `delta` adds."""
 
-    def __init__(self, engine: SparkEngine, found: Split, monitor: Monitor) -> None:
+    def __init__(self, engine: SparkEngine, found: Split, transitive: TransitiveRules, monitor: Monitor) -> None:
         self.engine = engine
         self.split = found
+        self.transitive = transitive
         self.monitor = monitor
         self.schema = DriverSchema(engine, found, monitor)
         self.arities = {clause.head.relation: len(clause.head.terms) for clause in found.linear + found.joining}
@@ -31,7 +33,10 @@ class Attempt:
         self.old, self.delta = dict(old), dict(delta)
         self._recall()
         pending: Facts = self.delta
+        by_transitivity: dict[str, int] = {}
         for number in count():
+            paths = self.transitive.close(engine.union(self.old, self.delta), monitor)
+            self.delta, pending = engine.union(self.delta, paths), engine.union(pending, paths)
             schema_sizes = engine.sizes(self.split.cached, engine.union(self.old, self.delta))
             if sum(schema_sizes.values()) > engine.options.broadcast_limit:
                 return False
@@ -40,16 +45,19 @@ class Attempt:
             facts = engine.union(self.old, self.delta)
             step = self._prepare(pending, facts if number else self.old, any(map(_holds_bindings, held)))
             new = sum(len(rows) for name, rows in held.items() if not _holds_bindings(name))
-            if number and not ((new or step.parts) and monitor.may_go_on()):
+            if (number or self.transitive.active) and not ((new or step.parts) and monitor.may_go_on()):
                 break
+            self.transitive.watch(step.transitive, by_transitivity, facts)
             found = step.run(facts)
             self.old = {name: rows.compacted() for name, rows in facts.items()}
-            self.delta, pending = found.new, found.pending
+            self.delta, pending, by_transitivity = found.new, found.pending, found.by_transitivity
             sizes = {name: len(facts.get(name, ())) + len(found.new.get(name, ())) for name in {*facts, *found.new}}
             engine.storage.sweep()
             monitor.suspect(step.rules)
             monitor.record_round(new + sum(map(len, found.new.values())), sizes)
-            monitor.checkpoint(_of_the_program(self.old), _of_the_program(self.delta), None)
+            # What the driver derived is among the old facts now, but the deep rules have yet to see it.
+            if not (new and self.transitive.active):
+                monitor.checkpoint(_of_the_program(self.old), _of_the_program(self.delta), None)
         return True
 
     def _prepare(self, pending: Facts, others: Facts, schema_changed: bool) -> Round:

@@ -17,12 +17,14 @@ from sorites.pipelines.backends.spark.engine.cardinalities import Allowed, allow
 from sorites.pipelines.backends.spark.engine.joins import Operand, conclusions
 from sorites.pipelines.backends.spark.engine.relation import SMALL, File, Histogram, Piece, SparkRelation
 from sorites.rules.planning.schema import is_bindings
+from sorites.rules.planning.shapes import transitivity
 from sorites.rules.program import Clause, Variable
 
 # Up to this many values of a schema variable become a filter, which skips rules and is pushed into the scans.
 _LISTED_VALUES = 256
 _MOST_PARTS = 6
 # Values of the column `closed`. Of the copies of a row, the highest wins.
+# A row that only a transitive rule found is open too. It has a negative value, so that its rule's finds are counted.
 _OPEN, _KNOWN = 0, 2
 
 
@@ -41,10 +43,14 @@ def key_filter(access: Access, templates: SparkRelation, rows: SparkRelation) ->
 
 @dataclass(frozen=True)
 class Found:
-    """The `new` rows, and those among them that the linear clauses have yet to see."""
+    """The `new` rows, and those among them that the linear clauses have yet to see.
+
+    `by_transitivity` counts the new rows of each transitive rule.
+    """
 
     new: dict[str, SparkRelation]
     pending: dict[str, SparkRelation]
+    by_transitivity: dict[str, int]
 
 
 class Round:
@@ -60,6 +66,8 @@ class Round:
         self.parts: list[DataFrame] = []
         self.heads: dict[str, list[Allowed]] = defaultdict(list)
         self.rules: list[str] = []
+        # The transitive rules among them, each with its value of `closed`.
+        self.transitive: dict[str, int] = {}
         self._input_rows = 0
 
     def join(self, clauses: Iterable[Clause], old: Facts, delta: Facts) -> None:
@@ -80,7 +88,7 @@ class Round:
                 body = [*before[:position], changes[position], *after[position + 1 : len(clause.body)]]
                 if all(operand.size for operand in body):
                     frame = conclusions(clause, body, negated, position)
-                    self.parts.append(self._widened(frame, clause.head.relation, _OPEN))
+                    self.parts.append(self._widened(frame, clause.head.relation, self._state_of(clause)))
                     self.heads[clause.head.relation].append(allowed_by(clause.head, domains[clause]))
                     self.rules.append(clause.name)
                     self._input_rows += (
@@ -112,7 +120,7 @@ class Round:
 
     def run(self, facts: Facts) -> Found:
         if not self.parts:
-            return Found({}, {})
+            return Found({}, {}, {})
         storage, key = self.engine.storage, ["tag", *column_names(self.width)]
         # Spark plans the whole query again after each stage, so its cost grows with the square of the joins.
         groups = [self.parts[start : start + _MOST_PARTS] for start in range(0, len(self.parts), _MOST_PARTS)]
@@ -132,7 +140,10 @@ class Round:
         everything = storage.work.shuffles.for_grouping(union_of([candidates, *known]), key, rows)
         merged = everything.groupBy(key).agg(F.max("closed").alias("closed"))
         new = storage.write(merged.where(f"closed < {_KNOWN}"))
-        return found_in(new, self.engine, {name: self.arities[name] for name in self.heads})
+        return found_in(new, self.engine, {name: self.arities[name] for name in self.heads}, self.transitive)
+
+    def _state_of(self, clause: Clause) -> int:
+        return self.transitive.setdefault(clause.name, -1 - len(self.transitive)) if transitivity(clause) else _OPEN
 
     def _operands(self, clause: Clause, domains: dict[Variable, Collection[int]], facts: Facts) -> list[Operand]:
         engine, operands = self.engine, []
@@ -153,7 +164,7 @@ class Round:
         return frame.selectExpr(f"{self.engine.storage.tag(name)}L AS tag", f"{closed}L AS closed", *columns)
 
 
-def found_in(file: File, engine: SparkEngine, arities: dict[str, int]) -> Found:
+def found_in(file: File, engine: SparkEngine, arities: dict[str, int], transitive: dict[str, int]) -> Found:
     """The relations in a round's file, each with its rows if they are very few, and else with its histogram."""
     storage, ids, columns = engine.storage, engine.cardinalities.ids, column_names(max(arities.values()))
     stored = storage.read([file], ["tag", "closed", *columns])
@@ -172,8 +183,15 @@ def found_in(file: File, engine: SparkEngine, arities: dict[str, int]) -> Found:
         piece = Piece(size, arities[name], lambda: file, f"tag = {tag}{condition}", histogram=histogram)
         return engine.empty.only([piece] if piece.count else [])
 
-    new = {name: rows for name in arities if len(rows := relation(name, (0, 1), ""))}
-    return Found(new, {name: relation(name, (_OPEN,), f" AND closed = {_OPEN}") for name in new})
+    def rows_with(state: int) -> int:
+        return (
+            sum(group[-1] for group in groups if group[1] == state) if held is None else int((held[1] == state).sum())
+        )
+
+    unclosed = _OPEN, *transitive.values()
+    new = {name: rows for name in arities if len(rows := relation(name, (*unclosed, 1), ""))}
+    pending = {name: relation(name, unclosed, f" AND closed <= {_OPEN}") for name in new}
+    return Found(new, pending, {rule: rows_with(state) for rule, state in transitive.items()})
 
 
 def _domains(clause: Clause, facts: Facts) -> Iterator[tuple[Variable, Collection[int]]]:

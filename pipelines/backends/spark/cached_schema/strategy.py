@@ -12,6 +12,7 @@ from sorites.pipelines.backends.spark.cached_schema.attempt import Attempt
 from sorites.pipelines.backends.spark.engine.base import Facts, SparkEngine, negation_as_facts
 from sorites.pipelines.backends.spark.engine.driver_schema import TooLarge, closed_on_driver
 from sorites.pipelines.backends.spark.engine.relation import SparkRelation
+from sorites.pipelines.backends.spark.engine.transitive_rules import TransitiveRules
 from sorites.pipelines.backends.spark.io.data import SparkData
 from sorites.pipelines.core.monitor import Monitor
 from sorites.pipelines.core.options import Options
@@ -25,16 +26,22 @@ class CachedSchema(SparkEngine):
         super().__init__(data, options)
         self.too_large: set[Atom] = set()
         self.composes = options.broadcast_limit > 0
+        self.transitive = TransitiveRules(self)
 
     def saturate(
         self, clauses: Sequence[Clause], old: Facts, delta: Facts, blockers: Facts, monitor: Monitor
     ) -> dict[str, SparkRelation]:
         clauses, negated = negation_as_facts(clauses, blockers)
         old = {**old, **negated}
-        if (facts := self._on_driver(clauses, self.union(old, delta), monitor)) is not None:
-            return {name: rows.compacted() for name, rows in facts.items() if name not in negated}
+        if (facts := self._on_driver(clauses, self.union(old, delta), monitor)) is None:
+            facts = self.transitive.saturate(clauses, old, lambda others: self._attempts(others, old, delta, monitor))
+        return {name: rows.compacted() for name, rows in facts.items() if name not in negated}
+
+    def _attempts(
+        self, clauses: Sequence[Clause], old: Facts, delta: Facts, monitor: Monitor
+    ) -> dict[str, SparkRelation]:
         while True:
-            attempt = Attempt(self, self.split(clauses, self.union(old, delta)), monitor)
+            attempt = Attempt(self, self.split(clauses, self.union(old, delta)), self.transitive, monitor)
             try:
                 done = attempt.finish(old, delta)
             except TooLarge as error:
@@ -45,7 +52,7 @@ class CachedSchema(SparkEngine):
                 for facts in (attempt.old, attempt.delta)
             )
             if done:
-                return {name: rows.compacted() for name, rows in self.union(old, delta).items() if name not in negated}
+                return self.union(old, delta)
 
     def _on_driver(self, clauses: Sequence[Clause], facts: Facts, monitor: Monitor) -> Facts | None:
         """The fixpoint, if the facts are all on the driver, as a schema alone is, and what follows fits there too."""

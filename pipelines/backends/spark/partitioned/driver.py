@@ -4,8 +4,10 @@ It reaches Spark only through `Cluster` and `Exchange`, so tests can run it with
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import count
 from typing import Any, Generic, Protocol
 
 from sorites.kernel.distributed.messages import Summary
@@ -23,6 +25,8 @@ from sorites.rules.program import Atom, Clause, Constant
 _HEAVY_SHARE = 1 / 4
 # Fewer rows than this cannot overload a partition.
 _LEAST_HEAVY = 64
+# Without a pause, a rule that inherits along a deep relation would take a round for each edge that is not closed yet.
+_ROUNDS_BETWEEN_PAUSES = 3
 
 
 class Exchange(Protocol[Rows]):
@@ -56,20 +60,42 @@ class Cluster(Protocol[Rows]):
     def open(self, config: PartitionConfig) -> Exchange[Rows]: ...
 
 
+class Transitive(Protocol[Rows]):
+    """See `engine.transitive_rules.TransitiveRules`."""
+
+    @property
+    def active(self) -> bool: ...
+
+    @property
+    def watched(self) -> frozenset[str]: ...
+
+    def give_up_on(self, rules: Collection[str]) -> None: ...
+
+    def watch(self, joined: Collection[str], found: Mapping[str, int], facts: Mapping[str, Rows]) -> None: ...
+
+    def close(self, facts: Mapping[str, Rows], monitor: Monitor) -> dict[str, Rows]: ...
+
+
 @dataclass
 class _Running(Generic[Rows]):
-    """`facts` is what the exchange's partitions know of the relations that the `clauses` use."""
+    """`facts` is what the exchange's partitions know of the relations that the `clauses` use.
+
+    It is `paused` if messages are still on their way.
+    """
 
     clauses: Sequence[Clause]
     config: PartitionConfig
     exchange: Exchange[Rows]
     facts: Mapping[str, Rows | None]
     loads: list[int]
+    paused: bool = False
+    by_transitivity: Counter[str] = field(default_factory=Counter)
 
 
 class Partitioning(Generic[Rows]):
-    def __init__(self, cluster: Cluster[Rows], options: Options) -> None:
+    def __init__(self, cluster: Cluster[Rows], options: Options, transitive: Transitive[Rows] | None = None) -> None:
         self.cluster = cluster
+        self.transitive = transitive
         self.options = options
         self.too_large: set[Atom] = set()
         self._last: _Running[Rows] | None = None
@@ -83,6 +109,25 @@ class Partitioning(Generic[Rows]):
         monitor: Monitor,
     ) -> dict[str, Rows]:
         """The fixpoint. Negated atoms must be on relations of their own, which are among the `old` facts."""
+        if not (self.transitive and self.transitive.active):
+            return self._advance(clauses, old, delta, rdf_type, monitor)
+        delta = united(delta, self.transitive.close(united(old, delta), monitor))
+        while not monitor.stopped_by:
+            old = self._advance(clauses, old, delta, rdf_type, monitor)
+            delta = self.transitive.close(old, monitor)
+            if not (delta or (self._last and self._last.paused)):
+                break
+        return united(old, delta)
+
+    def _advance(
+        self,
+        clauses: Sequence[Clause],
+        old: Mapping[str, Rows],
+        delta: Mapping[str, Rows],
+        rdf_type: Constant,
+        monitor: Monitor,
+    ) -> dict[str, Rows]:
+        """The facts at the fixpoint of these clauses, or at a pause."""
         cluster, facts = self.cluster, united(old, delta)
         patterns = list(dict.fromkeys(atom.pattern for clause in clauses for atom in clause.atoms))
         last, self._last = self._last, None
@@ -91,7 +136,7 @@ class Partitioning(Generic[Rows]):
             self.too_large.update(pattern for pattern in patterns if not self._fits(sizes[pattern]))
             # Computed values come with a later call, which can go on from this one if its clauses are already there.
             possible = live(clauses, {p for p in patterns if sizes[p] or p.relation.startswith(f"{RESULTS}#")})
-            if not possible:
+            if not possible or (self.transitive and self.transitive.active and not monitor.may_go_on()):
                 return facts
             sizes = {atom.pattern: sizes[atom.pattern] for clause in possible for atom in clause.atoms}
             if last and self._continues(last, possible, old):
@@ -134,32 +179,39 @@ class Partitioning(Generic[Rows]):
         share = max(_LEAST_HEAVY, int(keyed / routing.partitions * _HEAVY_SHARE))
         if routing.partitions > 1 and (keys := [key for key in routing.keys if statistics.sizes[key[0]] > share]):
             counts = cluster.frequent(keys, facts, share)
-            heavy = {key: math.ceil(count / share) for key, count in counts.items() if count > share}
+            heavy = {key: math.ceil(size / share) for key, size in counts.items() if size > share}
         if heavy:
             routing = route(clauses, name, replace(statistics, skewed=True))
         cluster.details["partitions"] = max(routing.partitions, cluster.details.get("partitions", 0))
-        config = PartitionConfig(Owners(routing, heavy), options.broadcast_limit, options.max_triples)
+        watched = self.transitive.watched if self.transitive else frozenset()
+        config = PartitionConfig(Owners(routing, heavy), options.broadcast_limit, options.max_triples, watched)
         return _Running(clauses, config, cluster.open(config), {}, [0] * routing.partitions)
 
     def _rounds(
         self, running: _Running[Rows], given: Mapping[str, Rows], facts: Mapping[str, Rows], monitor: Monitor
     ) -> set[Atom]:
-        """Run rounds until nothing is sent or a limit is reached.
+        """Run rounds until nothing is sent, a limit is reached, or the deep transitive rules have their turn.
 
         If some replicated patterns grow too large, it stops early and returns those patterns.
         """
         routing, loads = running.config.owners.routing, running.loads
         sizes = {name: len(rows) for name, rows in facts.items()}
-        while True:
+        joined = {clause.name for clause, group in routing.meeting if group.size > 1}
+        for number in count(1):
+            if self.transitive:
+                self.transitive.watch(joined, running.by_transitivity, facts)
             summaries = running.exchange.round(given)
             given = {}
+            if self.transitive:
+                self.transitive.give_up_on({summary.too_deep for summary in summaries if summary.too_deep})
+            running.by_transitivity = sum((Counter(summary.by_transitivity) for summary in summaries), Counter[str]())
             monitor.suspect(name for summary in summaries for name in sorted(summary.rules))
             for summary in summaries:
                 if summary.excess:
                     monitor.check_size(*summary.excess)
                 loads[summary.partition] = max(loads[summary.partition], summary.load)
-                for name, count in summary.found.items():
-                    sizes[name] = sizes.get(name, 0) + count
+                for name, rows in summary.found.items():
+                    sizes[name] = sizes.get(name, 0) + rows
             monitor.record_round(
                 sum(sum(summary.found.values()) for summary in summaries),
                 sizes,
@@ -172,5 +224,9 @@ class Partitioning(Generic[Rows]):
             )
             running.exchange.checkpoint(facts, monitor)
             outgrown = {routing.replicated[summary.outgrown] for summary in summaries if summary.outgrown is not None}
-            if not (outgrown or any(summary.sends for summary in summaries)) or not monitor.may_go_on() or outgrown:
-                return outgrown
+            running.paused = any(summary.sends for summary in summaries)
+            if not (outgrown or running.paused) or not monitor.may_go_on() or outgrown:
+                break
+            if self.transitive and self.transitive.active and number == _ROUNDS_BETWEEN_PAUSES:
+                break
+        return outgrown

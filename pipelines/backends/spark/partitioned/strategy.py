@@ -9,6 +9,7 @@ from sorites.pipelines.backends.spark.engine.base import Facts, SparkEngine, neg
 from sorites.pipelines.backends.spark.engine.cardinalities import allowed_by, sql_condition
 from sorites.pipelines.backends.spark.engine.driver_schema import DriverSchema, TooLarge
 from sorites.pipelines.backends.spark.engine.relation import SparkRelation, Unfinished
+from sorites.pipelines.backends.spark.engine.transitive_rules import TransitiveRules
 from sorites.pipelines.backends.spark.io.data import SparkData
 from sorites.pipelines.backends.spark.partitioned.driver import Partitioning
 from sorites.pipelines.backends.spark.partitioned.exchange import SparkExchange
@@ -27,14 +28,18 @@ _SAMPLED = 200
 class Partitioned(SparkEngine):
     def __init__(self, data: SparkData, options: Options) -> None:
         super().__init__(data, options)
-        self.partitioning = Partitioning(self, options)
+        self.transitive = TransitiveRules(self)
+        self.partitioning = Partitioning(self, options, self.transitive)
 
     def saturate(
         self, clauses: Sequence[Clause], old: Facts, delta: Facts, blockers: Facts, monitor: Monitor
     ) -> dict[str, SparkRelation]:
         clauses, negated = negation_as_facts(clauses, blockers)
         (rdf_type,) = self.data.ids([RDF_TYPE])
-        facts = self.partitioning.saturate(clauses, {**old, **negated}, delta, rdf_type, monitor)
+        old = {**old, **negated}
+        facts = self.transitive.saturate(
+            clauses, old, lambda others: self.partitioning.saturate(others, old, delta, rdf_type, monitor)
+        )
         return {name: rows for name, rows in facts.items() if name not in negated}
 
     def recover(self, unfinished: Unfinished) -> Facts:
