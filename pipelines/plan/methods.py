@@ -58,7 +58,7 @@ def on_cached_schema(found: Split) -> Iterator[Method]:
         yield "in one pass over the data, with the schema broadcast", clause.name
     for clause in found.joining:
         if transitivity(clause):
-            yield "in rounds, and by doubling if the relation proves deep", clause.name
+            yield "in rounds, by joins of instance data, or by doubling if the relation proves deep", clause.name
         elif sum(not is_bindings(atom) for atom in clause.atoms[1:]) > 1:
             yield "in rounds, by joins of instance data, shuffled unless a side is small", clause.name
         else:
