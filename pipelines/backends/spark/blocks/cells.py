@@ -21,9 +21,10 @@ from sorites.dictionary.blocks import Block
 from sorites.dictionary.spark import union_of
 from sorites.pipelines.backends.spark.platform.batches import map_batches
 from sorites.pipelines.backends.spark.platform.files import FilePath
+from sorites.pipelines.backends.spark.platform.slots import with_slot
 from sorites.pipelines.backends.spark.platform.work import WorkFolder, writer_for
 
-_SCHEMA = "kind int, data binary, tag long, rows long, size long, split long, position long, slot int"
+_SCHEMA = "kind int, data binary, tag long, rows long, size long, split long, position long, bucket int"
 _TYPES = {"int": pa.int32(), "long": pa.int64(), "binary": pa.binary()}
 _ARROW_SCHEMA = pa.schema({name: _TYPES[kind] for name, kind in map(str.split, _SCHEMA.split(", "))})
 _BATCH_BYTES = 2**20
@@ -59,7 +60,7 @@ _TOTALLED_BY_TAG = Kind.MATCHES, Kind.SAMPLE, Kind.COUNT
 
 
 class Cell(NamedTuple):
-    """`rows` counts triples or lines, and `size` is their bytes as text. A shuffle goes by `slot`."""
+    """`rows` counts triples or lines, and `size` is their bytes as text. A shuffle goes by `bucket`."""
 
     kind: int
     data: bytes = b""
@@ -68,7 +69,7 @@ class Cell(NamedTuple):
     size: int = 0
     split: int = 0
     position: int = 0
-    slot: int = 0
+    bucket: int = 0
 
     @staticmethod
     def of(block: Block, kind: Kind = Kind.BLOCK, tag: int = 0) -> Cell:
@@ -145,9 +146,11 @@ class Cells:
     def as_rows(self, make: Callable[[Iterable[Cell]], Iterator[pa.RecordBatch]], schema: str) -> DataFrame:
         return map_batches(self.frame, partial(_on_cells, make), schema)
 
-    def shuffled(self, tasks: int) -> Cells:
-        """Cells with the same slot come to one task. See `platform.slots`."""
-        return self if self.held is not None else Cells(self.work, self.frame.repartition(tasks, "slot"))
+    def shuffled(self, buckets: int) -> Cells:
+        """A task for each bucket."""
+        if self.held is not None:
+            return self
+        return Cells(self.work, with_slot(self.frame, "bucket").repartition(buckets, "slot").drop("slot"))
 
     def kept(self) -> Cells:
         if self.held is not None:

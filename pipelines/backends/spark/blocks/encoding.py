@@ -4,8 +4,7 @@ Only a block's distinct terms are hashed. They are shuffled to find collisions b
 collision changes one entry of the dictionary and repeats no work.
 """
 
-import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 
 import numpy as np
@@ -17,10 +16,9 @@ from sorites.dictionary.blocks import Block, BlockEncoder, Origin, concatenated
 from sorites.dictionary.spark import SparkDictionary
 from sorites.dictionary.store.terms import Ids, hash_ids
 from sorites.formats.rdf.terms import COLUMNS, column_names
-from sorites.pipelines.backends.spark.blocks import merging
 from sorites.pipelines.backends.spark.blocks.cells import Cell, Cells
+from sorites.pipelines.backends.spark.blocks.merging import buckets_for, shares
 from sorites.pipelines.backends.spark.platform.batches import arrow_batches
-from sorites.pipelines.backends.spark.platform.slots import task_slots
 from sorites.pipelines.backends.spark.platform.work import WorkFolder
 
 Unpack = Callable[[Iterable[Cell]], Iterable[Block]]
@@ -39,14 +37,14 @@ def ids_on_driver(cells: Cells, dictionary: SparkDictionary) -> Ids:
 
 def add_terms(cells: Cells, size: int, dictionary: SparkDictionary, unpack: Unpack = whole) -> None:
     """Give ids to the terms of blocks that are `size` bytes as text."""
-    work, slots = cells.work, task_slots(max(1, math.ceil(size / merging.BUCKET_BYTES)))
+    work, buckets = cells.work, buckets_for(size)
     ids_of = partial(_ids_of, dict(dictionary.moved), dictionary.bits)
-    parts = [Cells(work, cells.frame).map(partial(_divided, unpack, ids_of, slots))]
+    parts = [Cells(work, cells.frame).map(partial(_divided, unpack, ids_of, buckets))]
     if dictionary.held:
         known = Cell.of(Block.of_terms(pl.Series(list(dictionary.held.values()), dtype=pl.String)))
-        parts.append(Cells(work, list(_divided(whole, ids_of, slots, [known]))))
-    buckets = Cells.union(parts, work).shuffled(len(slots))
-    dictionary.add_distinct(work.keep(buckets.as_rows(partial(_distinct_terms, ids_of), "id long, term string")))
+        parts.append(Cells(work, list(_divided(whole, ids_of, buckets, [known]))))
+    terms = Cells.union(parts, work).shuffled(buckets)
+    dictionary.add_distinct(work.keep(terms.as_rows(partial(_distinct_terms, ids_of), "id long, term string")))
 
 
 def as_ids(cells: Cells, dictionary: SparkDictionary, unpack: Unpack = whole) -> DataFrame:
@@ -92,12 +90,10 @@ def _ids_of(moved: Mapping[str, int], bits: int, terms: pl.Series) -> Ids:
     return ids
 
 
-def _divided(
-    unpack: Unpack, ids_of: Callable[[pl.Series], Ids], slots: Sequence[int], cells: Iterable[Cell]
-) -> Iterator[Cell]:
+def _divided(unpack: Unpack, ids_of: Callable[[pl.Series], Ids], buckets: int, cells: Iterable[Cell]) -> Iterator[Cell]:
     for block in unpack(cells):
-        for slot, positions in merging.shares(ids_of(block.terms), slots):
-            yield Cell.of(Block.of_terms(block.terms.gather(positions)))._replace(slot=slot)
+        for bucket, positions in shares(ids_of(block.terms), buckets):
+            yield Cell.of(Block.of_terms(block.terms.gather(positions)))._replace(bucket=bucket)
 
 
 def _distinct_terms(ids_of: Callable[[pl.Series], Ids], cells: Iterable[Cell]) -> Iterator[pa.RecordBatch]:

@@ -18,7 +18,6 @@ from sorites.dictionary.blocks import Block, Origin, concatenated
 from sorites.dictionary.store.terms import hashes
 from sorites.kernel.storage.relation import Relation
 from sorites.pipelines.backends.spark.blocks.cells import Cell, Cells, Kind
-from sorites.pipelines.backends.spark.platform.slots import task_slots
 
 # One task holds a bucket, which is this much text before it is encoded.
 BUCKET_BYTES = 192 * 2**20
@@ -43,30 +42,34 @@ def merged(parts: Sequence[Cells], finish: Callable[[Block], Iterable[Cell]]) ->
     A triple that is both stated and inferred counts as stated.
     """
     blocks = Cells.union([part.where(Kind.BLOCK) for part in parts], parts[0].work)
-    buckets = max(1, math.ceil(sum(part.total(Kind.BLOCK).size for part in parts) / BUCKET_BYTES))
+    buckets = buckets_for(sum(part.total(Kind.BLOCK).size for part in parts))
     if buckets > 1 and blocks.held is None:
         heavy = np.array([subject for part in parts for subject in part.totals(Kind.SAMPLE)], np.int64)
-        blocks = blocks.map(partial(_divided, task_slots(buckets), heavy))
+        blocks = blocks.map(partial(_divided, buckets, heavy))
     return blocks.shuffled(buckets).map(partial(_distinct, finish)).kept()
 
 
-def shares(keys: NDArray[np.int64], slots: Sequence[int]) -> Iterator[tuple[int, NDArray[np.intp]]]:
-    """For each slot that gets any, the positions of its keys."""
+def buckets_for(text_bytes: int) -> int:
+    return max(1, math.ceil(text_bytes / BUCKET_BYTES))
+
+
+def shares(keys: NDArray[np.int64], buckets: int) -> Iterator[tuple[int, NDArray[np.intp]]]:
+    """For each bucket that gets any, the positions of its keys."""
     # The lowest bits of an id are no hash.
-    buckets = ((keys >> 2) % len(slots)).astype(np.min_scalar_type(len(slots)))
-    ends = np.bincount(buckets, minlength=len(slots)).cumsum()
-    for slot, positions in zip(slots, np.split(buckets.argsort(kind="stable"), ends[:-1]), strict=True):
+    chosen = ((keys >> 2) % buckets).astype(np.min_scalar_type(buckets))
+    ends = np.bincount(chosen, minlength=buckets).cumsum()
+    for bucket, positions in enumerate(np.split(chosen.argsort(kind="stable"), ends[:-1])):
         if len(positions):
-            yield slot, positions
+            yield bucket, positions
 
 
-def _divided(slots: Sequence[int], heavy: NDArray[np.int64], cells: Iterable[Cell]) -> Iterator[Cell]:
+def _divided(buckets: int, heavy: NDArray[np.int64], cells: Iterable[Cell]) -> Iterator[Cell]:
     for block in (cell.block for cell in cells):
         keys = _hashes(block.terms, block.triples[0])
         if (spread := np.isin(keys, heavy)).any():
             keys[spread] ^= _hashes(block.terms, block.triples[2, spread])
-        for slot, positions in shares(keys, slots):
-            yield Cell(Kind.BLOCK, block.take(positions).to_bytes(), slot=slot)
+        for bucket, positions in shares(keys, buckets):
+            yield Cell(Kind.BLOCK, block.take(positions).to_bytes(), bucket=bucket)
 
 
 def _hashes(terms: pl.Series, positions: NDArray[np.uint32]) -> NDArray[np.int64]:

@@ -97,16 +97,14 @@ class ReadTask:
 
 
 def pieces_of(
-    file: Source, opened: Callable[[], BinaryIO], compression: str, piece_bytes: int, slots: list[int]
+    file: Source, opened: Callable[[], BinaryIO], compression: str, piece_bytes: int, buckets: int
 ) -> Iterator[Cell]:
-    """A compressed file of lines in pieces, which are dealt to the slots in turn."""
+    """A compressed file of lines in pieces, which are dealt to the buckets in turn."""
     number = 0
     try:
         with read_errors(file.name), opened() as stream:
             for piece in cut(chunks_of(stream), compression, file.name, piece_bytes):
-                yield Cell(
-                    Kind.PIECE, piece, file.number, split=number, slot=slots[(file.number + number) % len(slots)]
-                )
+                yield Cell(Kind.PIECE, piece, file.number, split=number, bucket=number % buckets)
                 number += 1
     except InputError as error:
         yield Cell(Kind.ERROR, error_as_text(error).encode(), file.number, split=number)

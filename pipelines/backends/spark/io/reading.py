@@ -27,7 +27,6 @@ from sorites.pipelines.backends.spark.io.read_tasks import ReadTask, Split, piec
 from sorites.pipelines.backends.spark.io.relayed import Streams, relay_splits, relay_streams
 from sorites.pipelines.backends.spark.io.store import open_store
 from sorites.pipelines.backends.spark.platform.session import setting
-from sorites.pipelines.backends.spark.platform.slots import task_slots
 from sorites.pipelines.backends.spark.platform.work import WorkFolder, read_locally
 from sorites.pipelines.core.data import is_spark_frame
 
@@ -107,18 +106,18 @@ class Loader:
 
     def _in_pieces(self, file: InputFile, piece_bytes: int) -> Cells:
         """One task cuts a compressed file, and all cores unpack and parse the pieces."""
-        source, compression, slots = file.source, file.compression, task_slots(math.ceil(file.text_bytes / piece_bytes))
+        source, compression, buckets = file.source, file.compression, math.ceil(file.text_bytes / piece_bytes)
         assert compression is not None
 
         def pieces(streams: Streams) -> Iterator[Cell]:
             for _, opened in streams:
-                yield from pieces_of(source, opened, compression, piece_bytes, slots)
+                yield from pieces_of(source, opened, compression, piece_bytes, buckets)
 
         if file.place.is_local:
             cut = one_task_each([source], lambda _: pieces(iter([(source, partial(open_file, source))])), self._work)
         else:
             cut = relay_streams([file], pieces, self._work)
-        return cut.shuffled(len(slots)).map(partial(self._task.parse_pieces, {source.number: source}))
+        return cut.shuffled(buckets).map(partial(self._task.parse_pieces, {source.number: source}))
 
     def _most_split_bytes(self) -> int:
         """The setting by which the JVM splits files."""

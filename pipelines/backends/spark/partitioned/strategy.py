@@ -1,13 +1,12 @@
 """The engine of the `partitioned` strategy. It is the `driver.Cluster` that counts, samples and exchanges on Spark."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 
 from sorites.dictionary.spark import union_of
 from sorites.kernel.distributed.partition import PartitionConfig
 from sorites.pipelines.backends.spark.engine.base import Facts, SparkEngine, negation_as_facts
 from sorites.pipelines.backends.spark.engine.cardinalities import allowed_by, sql_condition
-from sorites.pipelines.backends.spark.engine.driver_schema import DriverSchema, TooLarge
+from sorites.pipelines.backends.spark.engine.driver_schema import closed_on_driver
 from sorites.pipelines.backends.spark.engine.relation import SparkRelation, Unfinished
 from sorites.pipelines.backends.spark.engine.transitive_rules import TransitiveRules
 from sorites.pipelines.backends.spark.io.data import SparkData
@@ -16,7 +15,6 @@ from sorites.pipelines.backends.spark.partitioned.exchange import SparkExchange
 from sorites.pipelines.backends.spark.partitioned.results import collect_results
 from sorites.pipelines.core.monitor import Monitor
 from sorites.pipelines.core.options import Options
-from sorites.rules.planning.schema import Split
 from sorites.rules.program import RDF_TYPE, Atom, Clause
 
 # A partition must fit a Python worker's memory, with all that it derives.
@@ -58,26 +56,11 @@ class Partitioned(SparkEngine):
     def on_driver(
         self, clauses: Sequence[Clause], sizes: Mapping[Atom, int], facts: Facts, monitor: Monitor
     ) -> Facts | None:
-        limit = self.options.broadcast_limit
-        # Patterns may overlap, but cannot have more rows between them than their relation has.
-        rows = sum(
-            min(len(facts.get(name, ())), sum(size for pattern, size in sizes.items() if pattern.relation == name))
-            for name in {pattern.relation for pattern in sizes}
-        )
-        if rows > limit or not limit:
-            return None
-        try:
-            return DriverSchema(self, Split(tuple(sizes), tuple(clauses), (), ()), monitor).add(facts)
-        except TooLarge:
-            return None
+        return closed_on_driver(self, clauses, sizes, facts, monitor)
 
     def default_partitions(self, rows: int) -> int:
-        return self._cores * (1 + rows // (self._cores * _ROWS_PER_PARTITION))
+        cores = self.data.work.cores
+        return cores * (1 + rows // (cores * _ROWS_PER_PARTITION))
 
     def open(self, config: PartitionConfig) -> SparkExchange:
         return SparkExchange(self, config)
-
-    @cached_property
-    def _cores(self) -> int:
-        """Spark divides a range among its cores. Over Connect there is no other way to ask."""
-        return self.data.spark.range(2**16).selectExpr("spark_partition_id()").distinct().count()
