@@ -1,6 +1,8 @@
 import pytest
 from graphs import close, turtle
 
+from sorites.pipelines.infer.ignored import constructs
+
 SOME = "[ owl:onProperty :p ; owl:someValuesFrom :B ]"
 ONLY = "[ owl:onProperty :p ; owl:allValuesFrom :B ]"
 UNION = "[ owl:unionOf (:A :B) ]"
@@ -47,3 +49,9 @@ def test_the_example_is_a_triple_of_the_input():
 )
 def test_an_expression_counts_where_no_rule_can_use_it(graph, expected):
     assert counts(graph, "owl-rl") == dict.fromkeys(expected, 1)
+
+
+def test_too_many_expressions_are_counted_and_not_collected(monkeypatch):
+    monkeypatch.setattr(constructs, "MOST_STRUCTURE", 3)
+    graph = f":A rdfs:subClassOf {SOME} . :B rdfs:subClassOf {SOME}, :C ."
+    assert counts(graph, "owl-rl") == {constructs.UNCHECKED: 4}

@@ -159,6 +159,10 @@ class Cells:
         writer_for(self.frame, place).options(**_PARQUET).parquet(place.uri)
         return Cells.at(place, self.work)
 
+    def uploaded(self) -> Cells:
+        """The same cells for executors to work on, if they are on the driver."""
+        return self if self.held is None else Cells.at(self.place, self.work)
+
     def discard(self) -> None:
         """Remove the files of kept cells."""
         if self.held is None:

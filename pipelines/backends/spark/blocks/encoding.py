@@ -39,7 +39,7 @@ def add_terms(cells: Cells, size: int, dictionary: SparkDictionary, unpack: Unpa
     """Give ids to the terms of blocks that are `size` bytes as text."""
     work, buckets = cells.work, buckets_for(size)
     ids_of = partial(_ids_of, dict(dictionary.moved), dictionary.bits)
-    parts = [Cells(work, cells.frame).map(partial(_divided, unpack, ids_of, buckets))]
+    parts = [cells.uploaded().map(partial(_divided, unpack, ids_of, buckets))]
     if dictionary.held:
         known = Cell.of(Block.of_terms(pl.Series(list(dictionary.held.values()), dtype=pl.String)))
         parts.append(Cells(work, list(_divided(whole, ids_of, buckets, [known]))))

@@ -58,6 +58,12 @@ class SparkEngine:
         assert not isinstance(table, BlockRows)
         return self.storage.keep(table.distinct())
 
+    def rows_beyond(self, table: Table, known: SparkRelation) -> SparkRelation:
+        """The distinct rows of a table that are not known. If those are few, the table is written only once."""
+        if isinstance(table, np.ndarray | BlockRows) or not 0 < len(known) <= self.small:
+            return self.rows(table).minus(known)
+        return self.rows(table.join(F.broadcast(known.frame()), table.columns, "left_anti"))
+
     def adopt(self, table: DataFrame, count: int) -> SparkRelation:
         return self.storage.adopt(table, count)
 

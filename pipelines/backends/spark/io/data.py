@@ -109,7 +109,7 @@ class SparkData:
         if total.rows <= self._broadcast_limit and total.size <= _MOST_COLLECTED_BYTES:
             return ids_on_driver(cells, self.dictionary)
         add_terms(cells, total.size, self.dictionary)
-        return as_ids(cells, self.dictionary)
+        return self.work.shuffles.for_grouping(as_ids(cells, self.dictionary), column_names(3), total.rows)
 
     @translated_errors()
     def ids(self, terms: Sequence[str]) -> list[int]:

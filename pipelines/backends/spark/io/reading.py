@@ -71,8 +71,9 @@ class Loader:
                 reader: Any = partial(read_document, Document(source, prefixes[number]), options)
                 parts.append(Cells(work, list(task.cells([Split(number, 0, reader)]))))
         cells = Cells.union(parts, work).kept()
-        if cells.held is not None and (cells.total(Kind.BLOCK).size > 4 * self._driver_bytes or not self._driver_bytes):
-            cells = Cells.at(cells.place, work)
+        # Objects in memory can be of any size, and a small file can unpack to much. A block counts more than its text.
+        if cells.total(Kind.BLOCK).size > 4 * self._driver_bytes:
+            cells = cells.uploaded()
         report_diagnostics(cells, rejects, notes)
         return cells
 

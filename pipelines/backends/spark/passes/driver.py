@@ -109,11 +109,13 @@ class Passes:
         if not rules.clauses and not demanded:
             return self._engine.empty
         found = self.blocks.where(Kind.BLOCK).map(rules).kept()
+        if found.total(Kind.BLOCK).rows > self._engine.options.broadcast_limit:
+            found = found.uploaded()
         self._closed = found if rules.clauses else None
         self._monitor.suspect(clause.name for clause in rules.clauses)
         self._monitor.extend_round(found.total(Kind.COUNT).rows)
-        copies = self._engine.rows(self._data.encode_blocks(found, Kind.MATCHES))
-        self._copied = copies.minus(model.true.get(TRIPLE, self._engine.empty))
+        copies = self._data.encode_blocks(found, Kind.MATCHES)
+        self._copied = self._engine.rows_beyond(copies, model.true.get(TRIPLE, self._engine.empty))
         return self._copied
 
     def merged(self, facts: Facts, written: Clause | None = None, noted: Collection[Pattern] = ()) -> Merged:

@@ -24,6 +24,12 @@ CORE = [pytest.mark.core, pytest.mark.slow]
 WALK = "[?y, a, :reached] :- [?x, a, :reached], [?x, :p, ?y] . [:0, a, :reached] ."
 GAME = "[?x, a, :won] :- [?x, :p, ?y], NOT [?y, a, :won] ."
 COUNT = "[?y, :q, ?m] :- [?x, :q, ?n], [?x, :p, ?y], BIND(?n + 1 AS ?m) . [:0, :q, 0] ."
+LATE_SCHEMA = """
+    [?y, ?q, ?x] :- [?p, :inverse, ?q], [?x, ?p, ?y] .
+    [?x, ?p, ?z] :- [?p, a, :transitive], [?x, ?p, ?y], [?y, ?p, ?z] .
+    :inverse[?p, :q] :- [?p, a, :transitive], [:0, ?p, :4] .
+    [:p, a, :transitive] .
+"""
 CHAIN = [(iri(n), iri("p"), iri(n + 1)) for n in range(4)]
 FORKS = [
     (iri("p"), RDF_TYPE, iri("functional")),
@@ -71,6 +77,7 @@ def expected(triples):
         ),
         pytest.param(WALK, CHAIN, "mapreduce", id="mapreduce"),
         pytest.param(WALK, CHAIN, "partitioned --broadcast-limit 0 --partitions 5", id="partitioned"),
+        pytest.param(LATE_SCHEMA, CHAIN, "cached-schema", id="passes"),
         pytest.param(GAME, CHAIN, "cached-schema", id="negation"),
         pytest.param(COUNT, CHAIN[:3], "cached-schema", id="values"),
         pytest.param(EQUALITY_RULES, FORKS, "cached-schema", id="equality"),

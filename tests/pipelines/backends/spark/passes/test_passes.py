@@ -149,3 +149,18 @@ def test_lubm_through_several_buckets_to_compressed_parts_and_a_store(spark, dat
     assert fingerprint(read_triples(tmp_path / "all.nt")) == "126730 cc8a2bc5998c6e29"
     assert fingerprint(rows_of(tmp_path / "store")) == "126730 cc8a2bc5998c6e29"
     assert len(rows_of(tmp_path / "store", "input")) == 100836
+
+
+@pytest.mark.parametrize("strategy", ["cached-schema", "partitioned"])
+def test_owl_rl_on_lubm_with_its_joins_on_the_executors(spark, data, strategy):
+    source = data / "lubm/lubm-1.nt.gz"
+    # The answer in process is checked against LUBM's published queries.
+    with (
+        sorites.infer(source, "owl-rl") as expected,
+        sorites.infer(source, "owl-rl", spark=spark, strategy=strategy, broadcast_limit=10_000) as result,
+    ):
+        assert sorted(result.to_polars().rows()) == sorted(expected.to_polars().rows())
+        assert result.report["triples"] == expected.report["triples"]
+        assert [entry["count"] for entry in result.report["ignored"]] == [8]
+        assert result._run.passes.blocks
+        assert result._run.data.dictionary.held is None

@@ -5,6 +5,7 @@ from fingerprint import fingerprint, read_triples
 from programs import PREFIX, RDFS, check_against_naive, frame, iri
 
 import sorites
+from sorites.jobs.cli import main
 from sorites.pipelines.backends.spark.platform import session, shuffles
 from sorites.rules.program import RDF_TYPE
 
@@ -57,7 +58,9 @@ def test_more_data_gets_more_partitions(spark, group, ours, data, tmp_path, monk
     monkeypatch.setattr(shuffles, "ROWS_PER_PARTITION", 40_000)
     if ours:
         session._OURS.add(untuned)
-    with sorites.infer(data / "lubm/lubm-1.nt.gz", spark=untuned) as result:
+    # A store's triples all go through the rounds.
+    main(["compress", str(data / "lubm/lubm-1.nt.gz"), "-o", str(tmp_path / "store")])
+    with sorites.infer(tmp_path / "store", spark=untuned) as result:
         result.write(tmp_path / "out")
     assert fingerprint(read_triples(tmp_path / "out")) == "126730 cc8a2bc5998c6e29"
     assert max(tasks for label, tasks in jobs(spark, group) if "round 1" in label) >= 3
