@@ -35,6 +35,13 @@ def read(spark, new_data):
 
 
 @pytest.fixture
+def in_rounds(monkeypatch):
+    """Makes `cached-schema` treat a small input as it does a large store: all of it goes through rounds on Spark."""
+    monkeypatch.setattr("sorites.pipelines.runtime.run.Run.passes", None)
+    monkeypatch.setattr("sorites.pipelines.backends.spark.cached_schema.strategy.closed_on_driver", lambda *_: None)
+
+
+@pytest.fixture
 def splitting(spark):
     """A session that cuts files into splits of a few lines, and would pass over damaged files if we let it."""
     session = spark.newSession()

@@ -40,10 +40,15 @@ def test_plain_rdfs_is_one_pass_and_leaves_the_session_as_it_was(spark, tmp_path
 
 
 @pytest.mark.parametrize("limit", [12, 60])
-def test_a_schema_that_outgrows_the_driver_while_it_is_closed(spark, tmp_path, limit):
+def test_a_schema_that_outgrows_the_driver_while_it_is_closed(spark, in_rounds, tmp_path, limit):
     """With 12 rows the class hierarchy does not fit, and with 60 the templates do not."""
     report = check_against_naive("rdfs", SCHEMA + DATA, tmp_path, spark=spark, broadcast_limit=limit)
     assert len(report["rounds"]) > 1
+
+
+def test_templates_meet_the_data_again_when_it_derives_schema(spark, in_rounds, tmp_path):
+    late = [(iri("below"), RDFS("subPropertyOf"), RDFS("subClassOf")), (iri("C6"), iri("below"), iri("Top"))]
+    assert len(check_against_naive("rdfs", SCHEMA + DATA + late, tmp_path, spark=spark)["rounds"]) > 1
 
 
 @pytest.mark.parametrize("seed", [1, 2])
@@ -59,7 +64,7 @@ def test_a_chain_of_two_rules_on_executors(on_executors, tmp_path):
     check_against_naive(rules, DATA, tmp_path, **on_executors)
 
 
-def test_rules_whose_schema_is_absent_start_no_job(spark, tmp_path):
+def test_rules_whose_schema_is_absent_start_no_job(spark, in_rounds, tmp_path):
     context = spark.sparkContext
     idle = "".join(f"[?x, :q, ?z] :- [?p, a, :Absent{n}], [?x, ?p, ?y], [?y, ?p, ?z] ." for n in range(20))
     jobs = []

@@ -119,7 +119,7 @@ def test_a_chain_that_is_closed_already_is_never_joined_with_itself(spark, strat
     ("strategy", "limit"),
     [("partitioned", 0), *(pytest.param("cached-schema", limit, marks=pytest.mark.slow) for limit in (0, 100))],
 )
-def test_other_rules_feed_the_edges_and_the_guard(spark, tmp_path, always_deep, strategy, limit):
+def test_other_rules_feed_the_edges_and_the_guard(spark, in_rounds, tmp_path, always_deep, strategy, limit):
     report = check_against_naive(FEEDING, FED, tmp_path, spark=spark, strategy=strategy, broadcast_limit=limit)
     assert report["doubled"] == ["closing"]
 

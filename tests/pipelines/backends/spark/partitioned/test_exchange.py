@@ -45,7 +45,8 @@ def test_a_stratum_that_fits_stays_on_the_driver(spark, tmp_path):
 @pytest.mark.core
 @pytest.mark.slow
 def test_lubm(spark, data):
-    with sorites.infer(data / "lubm/lubm-1.nt.gz", spark=spark, strategy="partitioned", broadcast_limit=5000) as result:
+    options = {"strategy": "partitioned", "partitions": 2, "broadcast_limit": 5000}
+    with sorites.infer(data / "lubm/lubm-1.nt.gz", spark=spark, **options) as result:
         assert fingerprint(result.to_polars().rows()) == "126730 cc8a2bc5998c6e29"
         assert (result.report["partitions"], len(result.report["rounds"])) == (2, 2)
 

@@ -5,7 +5,6 @@ from fingerprint import fingerprint, read_triples
 from programs import PREFIX, RDFS, check_against_naive, frame, iri
 
 import sorites
-from sorites.jobs.cli import main
 from sorites.pipelines.backends.spark.platform import session, shuffles
 from sorites.rules.program import RDF_TYPE
 
@@ -51,16 +50,14 @@ def test_jobs_have_labels_and_the_session_is_left_as_it_was(spark, group, strate
 
 
 @pytest.mark.parametrize("ours", [False, True])
-def test_more_data_gets_more_partitions(spark, group, ours, data, tmp_path, monkeypatch):
+def test_more_data_gets_more_partitions(spark, in_rounds, group, ours, data, tmp_path, monkeypatch):
     untuned = spark.newSession()
     untuned.conf.set("spark.sql.shuffle.partitions", "1")
     untuned.conf.set("spark.sql.adaptive.coalescePartitions.enabled", "false")
     monkeypatch.setattr(shuffles, "ROWS_PER_PARTITION", 40_000)
     if ours:
         session._OURS.add(untuned)
-    # A store's triples all go through the rounds.
-    main(["compress", str(data / "lubm/lubm-1.nt.gz"), "-o", str(tmp_path / "store")])
-    with sorites.infer(tmp_path / "store", spark=untuned) as result:
+    with sorites.infer(data / "lubm/lubm-1.nt.gz", spark=untuned) as result:
         result.write(tmp_path / "out")
     assert fingerprint(read_triples(tmp_path / "out")) == "126730 cc8a2bc5998c6e29"
     assert max(tasks for label, tasks in jobs(spark, group) if "round 1" in label) >= 3
