@@ -11,6 +11,7 @@ import polars as pl
 
 from sorites.dictionary.blocks import Block, BlockEncoder
 from sorites.errors import InputError
+from sorites.formats.io.detection import compression_of
 from sorites.formats.io.files import read_errors
 from sorites.formats.io.notes import ReadNotes, Reject
 from sorites.formats.io.options import ReadOptions
@@ -96,15 +97,14 @@ class ReadTask:
         yield from errors
 
 
-def pieces_of(
-    file: Source, opened: Callable[[], BinaryIO], compression: str, piece_bytes: int, buckets: int
-) -> Iterator[Cell]:
-    """A compressed file of lines in pieces, which are dealt to the buckets in turn."""
-    number = 0
+def pieces_of(file: Source, opened: Callable[[], BinaryIO], piece_bytes: int) -> Iterator[Cell]:
+    """A compressed file of lines in pieces, each of which is a split."""
+    number, compression = 0, compression_of(file.start)
+    assert compression is not None
     try:
         with read_errors(file.name), opened() as stream:
             for piece in cut(chunks_of(stream), compression, file.name, piece_bytes):
-                yield Cell(Kind.PIECE, piece, file.number, split=number, bucket=number % buckets)
+                yield Cell(Kind.PIECE, piece, file.number, split=number)
                 number += 1
     except InputError as error:
         yield Cell(Kind.ERROR, error_as_text(error).encode(), file.number, split=number)

@@ -7,6 +7,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import accumulate
 from typing import Any
 
 from pyspark.sql import DataFrame
@@ -32,6 +33,8 @@ from sorites.pipelines.core.data import is_spark_frame
 
 # An input is divided among this many tasks before a split grows beyond the least size.
 _TASKS, _LEAST_SPLIT_BYTES, _DEFAULT_SPLIT_BYTES = 64, 2**22, 2**27
+# Cutting a compressed file is more work in all. It pays when the file is this many times one core's share of the input.
+_MOST_SHARES = 1.5
 
 
 class Loader:
@@ -83,42 +86,45 @@ class Loader:
             yield Cells(work, list(task.cells(task.whole(file.source, partial(_downloaded, file)) for file in files)))
             return
         split_bytes = min(self._most_split_bytes(), max(_LEAST_SPLIT_BYTES, text_bytes // _TASKS))
-        opened, splittable, streamed = [], defaultdict(list), defaultdict(list)
+        opened, splittable, streamed, cut = [], defaultdict(list), defaultdict(list), defaultdict(list)
         for file in files:
-            # Cutting is more work in all, so it is only for a file that would keep one core busy after the others.
-            if (
-                file.can_be_cut
-                and file.text_bytes > split_bytes
-                and 2 * file.text_bytes * (work.cores - 1) > text_bytes
-            ):
-                yield self._in_pieces(file, split_bytes)
+            # Spark reads the files of one suffix on one file system together.
+            group = None if file.place.is_local else (file.place.root, file.place.name.rpartition(".")[2])
+            is_large = file.can_be_cut and file.text_bytes > split_bytes
+            if is_large and file.text_bytes > _MOST_SHARES * text_bytes / work.cores:
+                cut[group].append(file)
             elif file.place.is_local or file.source.size <= len(file.source.start):
                 opened.append(file)
             elif file.is_splittable:
                 splittable[file.place.root].append(file)
             else:
-                streamed[file.place.root, file.place.name.rpartition(".")[2]].append(file)
+                streamed[group].append(file)
         if opened:
             yield read_files(opened, task, split_bytes, work)
-        for group in splittable.values():
-            yield relay_splits(group, task, work)
-        for group in streamed.values():
-            yield relay_streams(group, lambda streams: task.cells(task.whole(*stream) for stream in streams), work)
+        for alike in splittable.values():
+            yield relay_splits(alike, task, work)
+        for alike in streamed.values():
+            yield relay_streams(alike, lambda streams: task.cells(task.whole(*stream) for stream in streams), work)
+        for alike in cut.values():
+            yield self._in_pieces(alike, split_bytes)
 
-    def _in_pieces(self, file: InputFile, piece_bytes: int) -> Cells:
-        """One task cuts a compressed file, and all cores unpack and parse the pieces."""
-        source, compression, buckets = file.source, file.compression, math.ceil(file.text_bytes / piece_bytes)
-        assert compression is not None
+    def _in_pieces(self, files: Sequence[InputFile], piece_bytes: int) -> Cells:
+        """One task cuts each compressed file, and all cores unpack and parse the pieces."""
+        sources = {file.source.number: file.source for file in files}
+        *starts, buckets = accumulate((math.ceil(file.text_bytes / piece_bytes) for file in files), initial=0)
+        first_bucket = dict(zip(sources, starts, strict=True))
 
         def pieces(streams: Streams) -> Iterator[Cell]:
-            for _, opened in streams:
-                yield from pieces_of(source, opened, compression, piece_bytes, buckets)
+            for source, opened in streams:
+                for cell in pieces_of(source, opened, piece_bytes):
+                    yield cell._replace(bucket=(first_bucket[source.number] + cell.split) % buckets)
 
-        if file.place.is_local:
-            cut = one_task_each([source], lambda _: pieces(iter([(source, partial(open_file, source))])), self._work)
+        if files[0].place.is_local:
+            own = list(sources.values())
+            cut = one_task_each(own, lambda source: pieces(iter([(source, partial(open_file, source))])), self._work)
         else:
-            cut = relay_streams([file], pieces, self._work)
-        return cut.shuffled(buckets).map(partial(self._task.parse_pieces, {source.number: source}))
+            cut = relay_streams(files, pieces, self._work)
+        return cut.shuffled(buckets).map(partial(self._task.parse_pieces, sources))
 
     def _most_split_bytes(self) -> int:
         """The setting by which the JVM splits files."""

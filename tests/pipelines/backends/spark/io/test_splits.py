@@ -88,3 +88,13 @@ def test_lines_keep_their_numbers(read, splitting, mounted, tmp_path, name, remo
     assert (len(triples), [line.line for line in notes.examples]) == (298, [140, 299])
     with pytest.raises(InputError, match=f"{name}:140: "):
         read(source, session=splitting)
+
+
+def test_several_large_files_on_many_cores_are_cut_in_one_stage(new_data, splitting, tmp_path):
+    for name, pack in PACKINGS.items():
+        (tmp_path / name).write_bytes(pack(lines(300)))
+    splitting.conf.set("spark.sql.files.maxPartitionBytes", "4k")
+    data = new_data(splitting)
+    data.work.cores = 100
+    sizes = [cell.rows for cell in data.read([tmp_path], ReadOptions(), (), Selection()).where(Kind.BLOCK).collect()]
+    assert (sum(sizes), len(sizes)) == (900, 9)
