@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from enum import IntEnum
-from functools import cached_property, partial
+from functools import cached_property
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -144,7 +144,7 @@ class Cells:
         return Cells.made_from(self.frame, lambda batches: step(_as_cells(batches)), self.work)
 
     def as_rows(self, make: Callable[[Iterable[Cell]], Iterator[pa.RecordBatch]], schema: str) -> DataFrame:
-        return map_batches(self.frame, partial(_on_cells, make), schema)
+        return map_batches(self.frame, lambda batches: make(_as_cells(batches)), schema)
 
     def shuffled(self, buckets: int) -> Cells:
         """A task for each bucket."""
@@ -203,12 +203,6 @@ class Cells:
 
 def _as_cell(row: tuple[int, ...]) -> Cell:
     return Cell(row[0], bytes(row[1]), *row[2:])
-
-
-def _on_cells(
-    make: Callable[[Iterable[Cell]], Iterator[pa.RecordBatch]], batches: Iterator[pa.RecordBatch]
-) -> Iterator[pa.RecordBatch]:
-    return make(_as_cells(batches))
 
 
 def _as_cells(batches: Iterable[pa.RecordBatch]) -> Iterator[Cell]:

@@ -16,7 +16,7 @@ from sorites.dictionary.blocks import Block, BlockEncoder, Origin, concatenated
 from sorites.dictionary.spark import SparkDictionary
 from sorites.dictionary.store.terms import Ids, hash_ids
 from sorites.formats.rdf.terms import COLUMNS, column_names
-from sorites.pipelines.backends.spark.blocks.cells import Cell, Cells
+from sorites.pipelines.backends.spark.blocks.cells import Cell, Cells, Kind
 from sorites.pipelines.backends.spark.blocks.merging import buckets_for, shares
 from sorites.pipelines.backends.spark.platform.batches import arrow_batches
 from sorites.pipelines.backends.spark.platform.work import WorkFolder
@@ -93,7 +93,7 @@ def _ids_of(moved: Mapping[str, int], bits: int, terms: pl.Series) -> Ids:
 def _divided(unpack: Unpack, ids_of: Callable[[pl.Series], Ids], buckets: int, cells: Iterable[Cell]) -> Iterator[Cell]:
     for block in unpack(cells):
         for bucket, positions in shares(ids_of(block.terms), buckets):
-            yield Cell.of(Block.of_terms(block.terms.gather(positions)))._replace(bucket=bucket)
+            yield Cell(Kind.BLOCK, Block.of_terms(block.terms.gather(positions)).to_bytes(), bucket=bucket)
 
 
 def _distinct_terms(ids_of: Callable[[pl.Series], Ids], cells: Iterable[Cell]) -> Iterator[pa.RecordBatch]:
