@@ -21,7 +21,7 @@ class ReadOptions:
     on_error: str = "fail"
     rejects: str | None = None
     columns: Sequence[str] | None = None
-    # Classification has no use for labels and synonyms, and the readers of OWL syntaxes are faster without them.
+    # Of the annotations, a hierarchy needs only rdfs:label. The readers of OWL syntaxes are faster without the rest.
     annotations: bool = True
     # The files of a deletion all name the store's blank nodes, so their labels stay as they are.
     one_document: bool = False

@@ -6,7 +6,7 @@ from itertools import pairwise
 from sorites.formats.owl.expressions import ENTITIES, map_expression
 from sorites.formats.owl.grammar import Node, expected_sorts
 from sorites.formats.owl.graph import DECLARED_AS, Description, Graph
-from sorites.formats.owl.terms import TYPE, Malformed, swrl
+from sorites.formats.owl.terms import LABEL, TYPE, Malformed, swrl
 from sorites.formats.rdf.terms import Triple, owl, rdfs
 
 AXIOM = Node("axiom", "")
@@ -62,7 +62,7 @@ def build(graph: Graph, name: str, arguments: Sequence[Node]) -> Node:
         return Node("import", arguments[0].term)
     if name not in _AXIOMS:
         return map_expression(graph, name, arguments)
-    if graph.annotations or name != "AnnotationAssertion":
+    if graph.annotations or name != "AnnotationAssertion" or arguments[0].term == LABEL:
         _map_axiom(graph, name, arguments, annotations)
     return AXIOM
 

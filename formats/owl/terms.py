@@ -6,7 +6,7 @@ import pyoxigraph as ox
 
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.rdf.iris import BadTerm, iri_term, shortened
-from sorites.formats.rdf.terms import NAMESPACES, rdf
+from sorites.formats.rdf.terms import NAMESPACES, rdf, rdfs
 
 PREFIXES = {**NAMESPACES, "xml": "http://www.w3.org/XML/1998/namespace"}
 BUILT_IN = tuple(f"<{namespace}" for namespace in PREFIXES.values())
@@ -20,7 +20,7 @@ xsd = f"<{PREFIXES['xsd']}{{}}>".format
 swrl = "<http://www.w3.org/2003/11/swrl#{}>".format
 
 
-TYPE = rdf("type")
+TYPE, LABEL = rdf("type"), rdfs("label")
 TRUE = f'"true"^^{xsd("boolean")}'
 # Their text may end in a language tag.
 _PLAIN_LITERALS = rdf("PlainLiteral"), rdf("langString")

@@ -16,7 +16,7 @@ from sorites.formats.owl.lines import numbered_lines
 from sorites.formats.owl.obo.annotations import annotation, clause_annotation, qualifier_annotations, tag_property, text
 from sorites.formats.owl.obo.names import OBO, URL_SCHEMES, OboNames, url
 from sorites.formats.owl.obo.syntax import OboClause, Qualifiers, Stanza, free_text, stanzas, words
-from sorites.formats.owl.terms import TRUE, Malformed
+from sorites.formats.owl.terms import LABEL, TRUE, Malformed
 from sorites.formats.rdf.iris import shortened
 from sorites.formats.rdf.terms import Triple
 
@@ -38,7 +38,7 @@ _CHARACTERISTICS = {
 # OWL cannot say these of a property. They stay as annotations, from which the classifier reports them.
 _INEXPRESSIBLE = {"intersection_of", "union_of", "disjoint_over", "relationship"}
 # Most lines of most files.
-_COMMON_ANNOTATIONS = ("name:", "namespace:", "def:", "synonym:", "xref:", "subset:", "comment:", "created_by:")
+_COMMON_ANNOTATIONS = ("namespace:", "def:", "synonym:", "xref:", "subset:", "comment:", "created_by:")
 
 
 def read_obo(stream: IO[bytes], name: str, graph: Graph) -> Iterator[Triple]:
@@ -118,7 +118,9 @@ class _Translator:
                 continue
             if clause.tag == "alt_id":
                 self._merged(self._names.node(free_text(clause)[0]), subject, sort)
-            if not (translate and translate(subject, clause)) and self._graph.annotations:
+            if clause.tag == "name" and not self._graph.annotations:
+                self._graph.state((subject.term, LABEL, text(free_text(clause)[0]).term))
+            elif not (translate and translate(subject, clause)) and self._graph.annotations:
                 self._annotate(subject, clause_annotation(clause, self._names))
         if self._namespace and all(clause.tag != "namespace" for clause in stanza.clauses):
             self._annotate(subject, annotation("namespace", text(self._namespace)))
