@@ -25,6 +25,7 @@ from sorites.formats.io.text import as_utf8
 from sorites.formats.rdf.blank_nodes import scoped, scopes
 from sorites.formats.rdf.lines import SCHEMA
 from sorites.formats.rdf.ntriples import read_lines
+from sorites.formats.rdf.prefixes import declared_prefixes
 
 NO_TRIPLES = "has no triples."
 _TAR = re.compile(rb"(?s).{257}ustar(?:\x0000|  \x00)")
@@ -103,7 +104,8 @@ class _Reading:
             head, text = peek(as_utf8(chunks, self.options.encoding, name), HEAD_BYTES)
             # The reader of OBO would make an ontology of nothing.
             if head.strip() or len(head) == HEAD_BYTES or syntax != "obo":
-                yield from self._text(text, name, syntax or sniff_syntax(head))
+                self.notes.declare(declared_prefixes(head, syntax := syntax or sniff_syntax(head)))
+                yield from self._text(text, name, syntax)
 
     def _text(self, text: Iterator[bytes], name: str, syntax: str) -> Iterator[pl.DataFrame]:
         # Each reader is imported when it is needed, so that a small run starts fast.

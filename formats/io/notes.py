@@ -1,5 +1,6 @@
 """What reading has to tell the user afterwards: the files read, the lines rejected, and warnings."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -42,13 +43,18 @@ class Reject(NamedTuple):
 class ReadNotes:
     """`files` were read, `rejected` lines were skipped, and each of `messages` is for the user, once.
 
-    `examples` are the first of those lines, for the report.
+    `examples` are the first of those lines, for the report. `prefixes` are those that the files declare.
     """
 
     files: list[str] = field(default_factory=list)
     rejected: int = 0
     messages: list[str] = field(default_factory=list)
     examples: list[Reject] = field(default_factory=list)
+    prefixes: dict[str, str] = field(default_factory=dict)
+
+    def declare(self, prefixes: Mapping[str, str]) -> None:
+        """The first file that has a prefix decides what it stands for."""
+        self.prefixes = {**prefixes, **self.prefixes}
 
     def reject(self, line: Reject) -> None:
         self.rejected += 1

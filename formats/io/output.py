@@ -17,12 +17,17 @@ TABLE_PREFIX = "table:"
 
 PART_SUFFIXES = {"ntriples": ".nt", "nquads": ".nq", "turtle": ".ttl", "parquet": ".parquet"}
 
-_UNWRITABLE = (".rdf", ".owl", ".xml", ".json")
+# These are put in order as a whole, so they are always one file.
+DOCUMENT_SYNTAXES = ("rdfxml", "functional")
+
+_RDFXML_SUFFIXES = ".owl", ".rdf"
+_UNWRITABLE = ".xml", ".json"
+_WRITABLE = ".nt, .nq, .ttl, .owl, .rdf, .ofn or .parquet"
 _RESULT_ENTRY = re.compile(rf"\.?(?:part-\d.*|_SUCCESS|{RESULT_MARKER}|_(?:started|committed)_.*)(?:\.crc)?|\.DS_Store")
 
 
 class Output(NamedTuple):
-    """`syntax` is a key of PART_SUFFIXES, "delta" or "store". `graph` is a term, for N-Quads or a column of a table."""
+    """`syntax` is one of OUTPUT_FORMATS. `graph` is a term, for N-Quads or a column of a table."""
 
     syntax: str
     compression: str | None
@@ -54,13 +59,12 @@ def plan_output(path: str, options: WriteOptions) -> Output:
                 f"A table is written as delta, parquet or as its catalog likes, not {options.format}.", path
             )
         return plan_output("table", replace(options, format=options.format or "parquet"))
-    named, compression = split_suffixes(path)
-    stem = path.lower().rpartition(".")[0] if compression else path.lower()
-    if (named is not None and named not in PART_SUFFIXES) or stem.endswith(_UNWRITABLE):
-        raise UsageError("Sorites does not write this syntax. Use .nt, .nq, .ttl or .parquet.", path)
+    named, compression = _suffixes(path, options)
+    if named not in (None, *PART_SUFFIXES, *DOCUMENT_SYNTAXES):
+        raise UsageError(f"Sorites does not write this syntax. Use {_WRITABLE}.", path)
     if compression == "zip" or (compression and named == "parquet"):
-        raise UsageError("Only .nt, .nq and .ttl can be compressed, as .gz, .bz2, .xz or .zst.", path)
-    one_file = path == "-" or named is not None or compression is not None
+        raise UsageError("Only text can be compressed, and only as .gz, .bz2, .xz or .zst.", path)
+    one_file = path == "-" or named is not None or compression is not None or options.format in DOCUMENT_SYNTAXES
 
     syntax = named or options.format or "ntriples"
     if options.graph is not None and syntax == "ntriples" and named is None:
@@ -87,15 +91,27 @@ def plan_output(path: str, options: WriteOptions) -> Output:
     return output._replace(columns=options.columns)
 
 
+def _suffixes(path: str, options: WriteOptions) -> tuple[str | None, str | None]:
+    """The syntax and the compression that an output's name asks for."""
+    named, compression = split_suffixes(path)
+    stem = path.lower().rpartition(".")[0] if compression else path.lower()
+    if stem.endswith(_RDFXML_SUFFIXES):
+        # Many projects keep functional syntax in a file called .owl.
+        return "functional" if options.format == "functional" else "rdfxml", compression
+    if stem.endswith(_UNWRITABLE):
+        return "rdfxml" if options.format == "rdfxml" and stem.endswith(".xml") else "unknown", compression
+    return named, compression
+
+
 def unknown_suffix(path: str, options: WriteOptions) -> list[str]:
     """A warning, if the output's name looks like a file's in a syntax that is not the one written."""
-    named, compression = split_suffixes(path)
+    named, compression = _suffixes(path, options)
     suffix = re.search(r"[^/.]\.([A-Za-z][A-Za-z0-9]{0,7})\Z", path.rpartition(".")[0] if compression else path)
     if not suffix or named or options.format or names_a_table(path):
         return []
     output = plan_output(path, options)
     form = f"{'one file' if output.one_file else 'a folder of parts'} in {output.syntax}"
-    cure = "Name a .nt, .nq, .ttl or .parquet file, or give --format."
+    cure = f"Name a {_WRITABLE} file, or give --format."
     return [f"Sorites does not write .{suffix[1]}, so {path} is {form}. {cure}"]
 
 

@@ -10,17 +10,22 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from sorites.backports import Self
-from sorites.errors import UsageError
+from sorites.errors import OutputError, UsageError
 from sorites.formats.io.options import WriteOptions
-from sorites.formats.io.output import unknown_suffix
+from sorites.formats.io.output import DOCUMENT_SYNTAXES, plan_output, unknown_suffix
 from sorites.formats.rdf.terms import COLUMNS
+from sorites.pipelines.core.memory import require_memory
 from sorites.pipelines.core.options import PathLike
+from sorites.pipelines.core.outputs.publishing import new_file
 from sorites.pipelines.runtime.run import Run
 
 if TYPE_CHECKING:
     from graphframes import GraphFrame
     from pyspark.sql import DataFrame, SparkSession
     from rdflib import Graph
+
+# Python's strings and tuples for a triple, and its text.
+_DOCUMENT_BYTES_PER_TRIPLE = 800
 
 
 class Result:
@@ -118,7 +123,18 @@ class Result:
         return from_polars(frame, spark)
 
     def _write(self, path: str, options: WriteOptions) -> None:
-        self._run.data.write(self._table(), path, options)
+        if (output := plan_output(path, options)).syntax not in DOCUMENT_SYNTAXES:
+            return self._run.data.write(self._table(), path, options)
+        from sorites.formats.documents import write_document
+
+        data = self._run.data
+        try:
+            require_memory(_DOCUMENT_BYTES_PER_TRIPLE * len(self))
+        except MemoryError:
+            cause = f"{len(self):,} triples do not fit in memory, where this syntax is put in order. Write .ttl or .nt."
+            raise OutputError(cause, path) from None
+        with new_file(data.reservations, path, lambda: data.check_output(path, options, self._inputs)) as stream:
+            write_document(stream, self.to_polars(), output, data.notes)
 
     def _table(self, rows: Any = None, arity: int = 3) -> Any:
         self._require_open()

@@ -55,6 +55,7 @@ class Kind(IntEnum):
     NOTE = 6
     REJECTS = 7
     ERROR = 8
+    PREFIXES = 9
 
 
 _TOTALLED_BY_TAG = Kind.MATCHES, Kind.SAMPLE, Kind.COUNT

@@ -18,9 +18,12 @@ def report_diagnostics(cells: Cells, rejects: FilePath | None, name: str | None,
         cell, lines_before = next(_with_lines_before(cells, Kind.ERROR))
         error = error_from_text(cell.data.decode())
         raise type(error)(error.cause, error.file, error.line and error.line + lines_before, error.column)
-    if cells.totals(Kind.NOTE):
-        for cell in cells.where(Kind.NOTE).in_input_order():
-            notes.say(cell.data.decode(errors="surrogatepass"))
+    if cells.totals(Kind.NOTE) or cells.totals(Kind.PREFIXES):
+        for cell in cells.where(Kind.NOTE, Kind.PREFIXES).in_input_order():
+            if cell.kind == Kind.NOTE:
+                notes.say(cell.data.decode(errors="surrogatepass"))
+            else:
+                notes.declare(json.loads(cell.data))
     if cells.totals(Kind.REJECTS):
         with keeping_rejects(rejects, name, notes) as keep:
             for cell, lines_before in _with_lines_before(cells, Kind.REJECTS):

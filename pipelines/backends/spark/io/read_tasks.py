@@ -131,6 +131,8 @@ def _read(split: Split) -> Iterator[pl.DataFrame | Cell]:
     except StopIteration as end:
         yield from rejected()
         yield from (cell(Kind.NOTE, message) for message in notes.messages)
+        if notes.prefixes:
+            yield cell(Kind.PREFIXES, json.dumps(notes.prefixes))
         if end.value:
             yield cell(Kind.LINES, rows=end.value)
     except InputError as error:
