@@ -102,16 +102,28 @@ def update(store: str, add: Names, delete: Names, exit_zero: bool, flags: Flags)
         "PROPERTY",
         multiple=True,
     ),
+    flag("--with-input", "Write the whole ontology, with the inferred axioms added to it."),
+    flag("--reduce", "The same, without the subclass axioms that follow from the rest."),
+    flag("--annotate-inferred", "The same, with is_inferred on each axiom that was added."),
+    flag(
+        "--equivalent-classes-allowed",
+        "Which equivalences between named classes to accept. Any other gives status 3.",
+        "all|asserted-only|none",
+        default="all",
+    ),
+    flag("--strict", "Fail if an import is missing or a line is skipped."),
     EXIT_ZERO,
     groups="Reading Writing Results Spark Limits",
 )
-def classify(inputs: Names, output: str, all_pairs: bool, relations: Names, exit_zero: bool, flags: Flags) -> None:
-    """Write the class hierarchy of an OWL 2 EL ontology."""
+def classify(inputs: Names, output: str, all_pairs: bool, exit_zero: bool, flags: Flags, **request: Any) -> None:
+    """Write the class hierarchy of an OWL 2 EL ontology, or the whole reasoned ontology."""
     from sorites.jobs.arguments import options_and_outputs
     from sorites.pipelines.classify.pipeline import perform
+    from sorites.pipelines.classify.request import Request
 
-    report = perform(inputs, all_pairs, relations, *options_and_outputs(output, flags)).report
-    if (not report["consistent"] or report["unsatisfiable"]["count"]) and not exit_zero:
+    report = perform(inputs, Request(all_pairs, **request), *options_and_outputs(output, flags)).report
+    faults = report["unsatisfiable"]["count"] + report["forbidden_equivalences"]["count"]
+    if (faults or not report["consistent"]) and not exit_zero:
         sys.exit(INCONSISTENT)
 
 
@@ -140,23 +152,36 @@ def _copy(inputs: Names, output: str, flags: Flags) -> None:
     inputs(required=False),
     flag("--triple", "A triple, or a fact name(term, ...). By default, the inconsistencies.", "'S P O'"),
     flag("--rules", "As for infer, or el for a classification.", "NAME_OR_FILE", multiple=True),
+    flag("--tree", "With --rules el, print every step of the rules, not the axioms behind them."),
     PREFIX,
     FACTS,
     HEADER,
     groups="Reading Limits",
 )
 def explain(
-    inputs: Names, triple: str | None, rules: Names, prefix: Names, facts: Names, header: bool | None, flags: Flags
+    inputs: Names,
+    triple: str | None,
+    rules: Names,
+    tree: bool,
+    prefix: Names,
+    facts: Names,
+    header: bool | None,
+    flags: Flags,
 ) -> None:
     """Print why a triple follows, or why the inputs are inconsistent."""
     from sorites.jobs.arguments import named_paths, options_and_outputs
+    from sorites.pipelines.classify import pipeline as classification
     from sorites.pipelines.classify.imports import find_imports
     from sorites.pipelines.explain.pipeline import explain
     from sorites.pipelines.infer.task import Task
     from sorites.pipelines.runtime.user_files import load_rules
 
     task = Task(load_rules(rules or ["rdfs"], prefixes=named_prefixes(prefix)), named_paths("--facts", facts), header)
-    with task.start(inputs, *options_and_outputs(None, flags | {"strategy": "local", "quiet": True})) as run:
+    options, outputs = options_and_outputs(None, flags | {"strategy": "local", "quiet": True})
+    if task.program.classifies and len(task.program.sources) == 1 and not facts:
+        print(escaped(classification.explain(inputs, triple, tree, task.program.given_prefixes, options)))
+        return
+    with task.start(inputs, options, outputs) as run:
         with run.phase("read"):
             sources = find_imports(inputs, run.options.reading).sources if task.program.classifies else inputs
             run, task, given = task.load(run, sources)

@@ -25,7 +25,9 @@ def inputs(required: bool = True) -> Argument:
 
 
 def output(required: bool = True) -> Option:
-    text = "One file if it has an RDF suffix (.nt, .ttl.gz), table:NAME, - for standard output, or else a folder."
+    text = (
+        "One file if it has a suffix (.nt, .ttl.gz, .owl, .ofn), table:NAME, - for standard output, or else a folder."
+    )
     return flag("--output -o", text, "OUT", required=required)
 
 
@@ -39,7 +41,7 @@ RULES = flag(
 )
 PREFIX = flag("--prefix", "Declare a prefix for all rule files.", "NAME=IRI", multiple=True)
 FACTS = flag("--facts", "Read a relation from CSV, TSV or Parquet.", "NAME=PATH", multiple=True)
-EXIT_ZERO = flag("--exit-zero", "Exit with 0, not 3, when the result is written but the data is inconsistent.")
+EXIT_ZERO = flag("--exit-zero", "Exit with 0, not 3, when the result is written but a check of the data fails.")
 HEADER = flag("--header/--no-header", "Whether CSV and TSV files have a header row.", default=None)
 
 # By the section of --help that shows them.

@@ -2,11 +2,12 @@
 
 import json
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache
 from hashlib import blake2b
+from itertools import count
 
-from sorites.formats.rdf.terms import rdf
+from sorites.formats.rdf.terms import Triple, rdf
 
 FIRST, REST, NIL = rdf("first"), rdf("rest"), rdf("nil")
 # How far a label looks into the blank nodes below its own. Those that differ only further down are numbered.
@@ -23,9 +24,26 @@ class Descriptions(dict[str, Description]):
         for subject, predicate, object_ in triples:
             grouped[subject].append((predicate, object_))
         super().__init__(grouped)
+        self._fresh: Iterator[str] | None = None
 
     def __missing__(self, subject: str) -> Description:
         return []
+
+    def triples(self) -> Iterator[Triple]:
+        return ((subject, predicate, value) for subject, pairs in self.items() for predicate, value in pairs)
+
+    def add(self, triples: Iterable[Triple]) -> None:
+        for subject, predicate, value in triples:
+            if (predicate, value) not in (description := self.setdefault(subject, [])):
+                description.append((predicate, value))
+
+    def new_node(self, description: Description) -> str:
+        """A blank node with a label that the graph does not have yet."""
+        if self._fresh is None:
+            taken = {term for triple in self.triples() for term in triple if term.startswith("_:new")}
+            self._fresh = (node for node in map("_:new{}".format, count()) if node not in taken)
+        self[node := next(self._fresh)] = description
+        return node
 
     def stable_labels(self, blanks: Iterable[str]) -> dict[str, str]:
         """Labels that come from what is said of each node, and so are the same in the next release of a file."""

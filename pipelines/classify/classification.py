@@ -1,15 +1,19 @@
 """The result of `classify`, with methods that look up superclasses, subclasses, equivalent classes and types."""
 
-from collections.abc import Sequence
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from sorites.errors import UsageError
+from sorites.formats.rdf.prefixes import Prefixes
 from sorites.formats.rdf.terms import owl
 from sorites.pipelines.classify.relations import KEPT, ElRelations, Pattern, term_of
 from sorites.pipelines.runtime.result import Result
 from sorites.pipelines.runtime.run import Run
-from sorites.rules.program import TRIPLE
-from sorites.rules.sets.loading import load_program
+
+if TYPE_CHECKING:
+    from sorites.pipelines.classify.justifications.explanation import Explainer
 
 _THING, _NOTHING = owl("Thing"), owl("Nothing")
 
@@ -17,14 +21,17 @@ _THING, _NOTHING = owl("Thing"), owl("Nothing")
 class Classification(Result):
     """A class hierarchy, as triples and by class.
 
-    The methods take an IRI or an OBO id such as GO:0008150, and give a sorted list of IRIs. Like the triples, they
-    leave out owl:Thing as a superclass, and put an unsatisfiable class below owl:Nothing alone.
+    The methods take an IRI, a prefixed name or an OBO id such as GO:0008150, and give a sorted list of IRIs. Like the
+    triples, they leave out owl:Thing as a superclass, and put an unsatisfiable class below owl:Nothing alone.
     """
 
-    def __init__(self, run: Run, el: ElRelations, report: dict[str, Any], imported: Sequence[str]) -> None:
-        super().__init__(run, el["output"], report, imported)
+    def __init__(
+        self, run: Run, el: ElRelations, triples: Any, report: dict[str, Any], imported: Sequence[str]
+    ) -> None:
+        super().__init__(run, triples, report, imported)
         el.keep_only(*KEPT)
         self._el = el
+        self._explainer: Explainer | None = None
 
     @property
     def unsatisfiable(self) -> list[str]:
@@ -34,7 +41,7 @@ class Classification(Result):
     def superclasses(self, name: str, direct: bool = True) -> list[str]:
         """The classes above a class, without those that are equivalent to it."""
         term = self._class(name)
-        if self._holds("unsatisfiable", term):
+        if self._el.holds(("unsatisfiable", term)):
             return [_NOTHING[1:-1]]
         return self._find(("direct" if direct else "above", term, "?x"))
 
@@ -56,35 +63,49 @@ class Classification(Result):
         term = self._class(name)
         if term == _THING:
             return self._find(("everything", "?x"))
-        return sorted(self._find(("equivalent", term, "?x")) + [_THING[1:-1]] * self._holds("everything", term))
+        return sorted(self._find(("equivalent", term, "?x")) + [_THING[1:-1]] * self._el.holds(("everything", term)))
 
     def types(self, name: str, direct: bool = True) -> list[str]:
         """The classes of an individual."""
-        nominal = "nominal", term_of(name), "?n"
+        self._require_open()
+        nominal = "nominal", self._term(name, "nominal", "?n"), "?n"
         if not self._find(nominal, variable="?n"):
             raise UsageError(f"{name} is not an individual of this ontology.")
         return self._find(nominal, ("direct" if direct else "above", "?n", "?x"))
 
-    def explain(self, triple: str | Sequence[str] | None = None) -> str:
-        """A proof of a subsumption, an equivalence or a type; with none, of a contradiction. On `local` only."""
-        from sorites.pipelines.explain.pipeline import explain
+    def explain(self, triple: str | Sequence[str] | None = None, *, tree: bool = False) -> str:
+        """The axioms behind a subsumption, an equivalence or a type; with none, behind the contradictions.
 
-        self._require_open()
-        return explain(self._run, load_program(["el"]), {TRIPLE: self._el[TRIPLE]}, triple)
+        With `tree`, it gives every step of the rules instead. On `local` only.
+        """
+        return self._explain(triple, tree, {})
 
     def close(self) -> None:
         super().close()
         self._el.keep_only()
+        self._explainer = None
+
+    def _explain(self, triple: str | Sequence[str] | None, tree: bool, prefixes: Mapping[str, str]) -> str:
+        from sorites.pipelines.classify.justifications.explanation import Explainer
+
+        self._require_open()
+        self._explainer = explainer = self._explainer or Explainer(self._run, self._el, self.report, prefixes)
+        return (explainer.tree if tree else explainer.text)(explainer.goal(triple))
+
+    def _term(self, name: str, relation: str, *others: str) -> str:
+        """A name like `ex:Cat` may be a whole IRI, so a prefix of the input is only the second guess."""
+        prefix, colon, local = str(name).partition(":")
+        namespace = colon and Prefixes(self._run.data.notes.prefixes).namespaces.get(prefix)
+        if namespace and not (prefix and self._el.holds((relation, term_of(name), *others))):
+            return term_of(namespace + local)
+        return term_of(name)
 
     def _class(self, name: str) -> str:
-        term = term_of(name)
-        if not self._holds("class", term) and term not in (_THING, _NOTHING):
+        self._require_open()
+        term = self._term(name, "class")
+        if not self._el.holds(("class", term)) and term not in (_THING, _NOTHING):
             raise UsageError(f"{name} is not a class of this ontology.")
         return term
-
-    def _holds(self, relation: str, term: str) -> bool:
-        self._require_open()
-        return bool(len(self._el.select(term, (relation, term))))
 
     def _find(self, *patterns: Pattern, variable: str = "?x") -> list[str]:
         self._require_open()

@@ -3,6 +3,8 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import compress
+from operator import not_
 from typing import Any
 from urllib.parse import unquote
 
@@ -27,12 +29,41 @@ class Imports:
 
     sources: list[Any] = field(default_factory=list)
     located: dict[str, str] = field(default_factory=dict)
+    # How many of the sources the user named.
+    given: int = 0
 
     def is_read(self, iri: str, files: Sequence[str]) -> bool:
         """Whether an import that names no loaded ontology is read all the same, as a file."""
         if iri in self.located:
             return os.path.isfile(self.located[iri])
         return iri.startswith("file:") and os.path.basename(unquote(iri[5:])) in map(os.path.basename, files)
+
+    def own_and_imported(self, options: ReadOptions) -> tuple[list[Any], list[Any]]:
+        """The sources, parted by whether another imports them. Where all import each other, the first is our own."""
+        files = [file for source in self.sources for file in _local_files(source) if os.path.isfile(file)]
+        imported = set(self.located.values()).intersection(self.sources[self.given :])
+        if len(named := [file for file in files if file not in imported]) > 1:
+            names = {file: set[str]() for file in files}
+            wanted = {file: _imports_of(file, options, names[file]) for file in files}
+            for file in named:
+                iris = [iri for other in files if other != file for iri in wanted[other]]
+                if any(iri in names[file] or self._locates(iri, file) for iri in iris):
+                    imported.add(file)
+            if imported.issuperset(named):
+                imported.remove(named[0])
+        parts = [
+            _local_files(source) if imported.intersection(_local_files(source)) else [source] for source in self.sources
+        ]
+        sources = [source for part in parts for source in part]
+        is_own = [not isinstance(source, str) or source not in imported for source in sources]
+        return list(compress(sources, is_own)), list(compress(sources, map(not_, is_own)))
+
+    def _locates(self, iri: str, file: str) -> bool:
+        return (
+            os.path.realpath(self.located[iri]) == os.path.realpath(file)
+            if iri in self.located
+            else self.is_read(iri, [file])
+        )
 
     def warning(self, iri: str) -> str:
         if iri not in self.located:
@@ -50,6 +81,7 @@ def find_imports(sources: Sequence[Any], options: ReadOptions) -> Imports:
         files += documents
         for folder in dict.fromkeys(map(os.path.dirname, found)):
             catalog.read(os.path.join(folder, CATALOG))
+    imports.given = len(imports.sources)
     if not catalog:
         return imports
     present: set[str] = set()

@@ -1,18 +1,21 @@
 """The `classify` pipeline: read an ontology with its imports, run the EL rules, and write the class hierarchy."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any
 
 from sorites.backports import Unpack
+from sorites.errors import InputError
 from sorites.formats.sources import paths_among
 from sorites.pipelines.classify.classification import Classification
 from sorites.pipelines.classify.imports import find_imports
-from sorites.pipelines.classify.relations import WANTED, ElRelations, term_of
+from sorites.pipelines.classify.relations import WANTED, ElRelations, qualified, term_of
 from sorites.pipelines.classify.report import report_on
+from sorites.pipelines.classify.request import Request
 from sorites.pipelines.core.options import Options, RunOptions, as_list, takes_run_options
 from sorites.pipelines.runtime.outputs import Outputs
+from sorites.pipelines.runtime.run import Run
 from sorites.pipelines.runtime.setup import start_run
 from sorites.rules.planning.planner import Plan, make_plan
 from sorites.rules.program import TRIPLE, Atom
@@ -21,39 +24,86 @@ from sorites.rules.sets.loading import load_program
 
 @takes_run_options
 def classify(
-    source: Any, *, all: bool = False, relations: str | Sequence[str] = (), **options: Unpack[RunOptions]
+    source: Any,
+    *,
+    all: bool = False,
+    relations: str | Sequence[str] = (),
+    with_input: bool = False,
+    reduce: bool = False,
+    annotate_inferred: bool = False,
+    equivalent_classes_allowed: str = "all",
+    strict: bool = False,
+    **options: Unpack[RunOptions],
 ) -> Classification:
     """Compute the class hierarchy of an ontology, and the types of its individuals.
 
     `source` is as for `infer`. The result's triples are the direct subsumptions, or with `all` every one. For each
     property r in `relations`, they include `A r B` wherever A is a subclass of r some B.
+
+    With `with_input` they are the whole ontology and the axioms that it lacked. `reduce` drops redundant subclass
+    axioms from that, and `annotate_inferred` marks the new ones. The report lists the equivalences that
+    `equivalent_classes_allowed` forbids. With `strict`, a missing import or a skipped line raises `InputError`.
     """
-    return perform(as_list(source), all, relations, Options.of(options))
+    relations = [relations] if isinstance(relations, str) else relations
+    request = Request(all, relations, with_input, reduce, annotate_inferred, equivalent_classes_allowed, strict)
+    return perform(as_list(source), request, Options.of(options))
 
 
 def perform(
-    sources: Sequence[Any], all: bool, relations: str | Sequence[str], options: Options, outputs: Outputs | None = None
+    sources: Sequence[Any], request: Request, options: Options, outputs: Outputs | None = None
 ) -> Classification:
     """The steps of `classify`, for the function and for the command. Only the command has `outputs`."""
-    properties = map(term_of, [relations] if isinstance(relations, str) else relations)
-    choices = [Atom("el/wanted", (choice,)) for choice in ('"all"' if all else '"direct"', *properties)]
-    plan = replace(_plan(), facts=(*_plan().facts, *choices))
-    options = replace(options, reading=replace(options.reading, annotations=False))
+    choices = '"all"' if request.all else '"direct"', *map(term_of, request.relations)
+    plan = replace(_plan(), facts=(*_plan().facts, *(Atom("el/wanted", (choice,)) for choice in choices)))
+    options = replace(options, reading=replace(options.reading, annotations=request.is_release))
     with start_run(plan, sources, options, outputs) as run:
         with run.phase("read"):
             imports = find_imports(sources, options.reading)
             if outputs and imports.located:
                 outputs.check_apart(run, imports.sources)
             given = run.read(imports.sources)
+            if request.strict:
+                _refuse_skipped_lines(run)
         with run.phase("reason"):
-            el = ElRelations(run.engine, run.data, run.evaluate(given, wanted=WANTED).true)
+            model = run.evaluate(given, wanted=list(map(qualified, WANTED)))
+            el = ElRelations(run.engine, run.data, model.true, WANTED)
         with run.phase("collect"):
-            report = report_on(run, el, imports, len(given[TRIPLE]))
-        result = Classification(run, el, report | run.report(), paths_among(imports.sources))
+            report, triples = report_on(run, el, imports, request, len(given[TRIPLE])), el["output"]
+        if request.is_release:
+            from sorites.pipelines.classify.release import reasoned_ontology
+
+            with run.phase("release"):
+                triples, report["axioms"] = reasoned_ontology(run, el, imports, request)
+                report["triples"]["output"] = len(triples)
+        result = Classification(run, el, triples, report | run.report(), paths_among(imports.sources))
         if outputs:
             outputs.write(result)
-            outputs.finish(run, result.report, f"{report['classes']:,} classes, {len(result):,} triples written")
+            outputs.finish(run, result.report, _summary(report))
     return result
+
+
+def explain(
+    sources: Sequence[Any], triple: str | None, tree: bool, prefixes: Mapping[str, str], options: Options
+) -> str:
+    """The `explain` command, for the EL rules alone."""
+    with perform(sources, Request(), options) as result:
+        return result._explain(triple, tree, prefixes)
+
+
+def _refuse_skipped_lines(run: Run) -> None:
+    if (notes := run.data.notes).rejected:
+        first, lines = notes.examples[0], "1 line" if notes.rejected == 1 else f"{notes.rejected:,} lines"
+        raise InputError(
+            f"{first.cause} --strict allows no skipped line, and the input has {lines} like this.",
+            first.file,
+            first.line,
+        )
+
+
+def _summary(report: dict[str, Any]) -> str:
+    if axioms := report.get("axioms"):
+        return f"{report['classes']:,} classes, {axioms['added']:,} axioms added and {axioms['removed']:,} removed"
+    return f"{report['classes']:,} classes, {report['triples']['output']:,} triples written"
 
 
 @cache

@@ -1,13 +1,16 @@
 """Queries the relations that the EL rules derive, by name and on any strategy."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import polars as pl
 import pyoxigraph as ox
 
 from sorites.errors import UsageError
-from sorites.formats.rdf.terms import column_names
+from sorites.formats.rdf.lines import SCHEMA
+from sorites.formats.rdf.prefixes import OBO
+from sorites.formats.rdf.terms import Triple, column_names
 from sorites.pipelines.core.data import Data
 from sorites.pipelines.core.engine import Engine
 from sorites.rules.program import TRIPLE, Atom, Clause, Term, Variable
@@ -16,14 +19,24 @@ from sorites.rules.program import TRIPLE, Atom, Clause, Term, Variable
 Pattern = tuple[str, ...]
 # The relations that a classification answers from, and those that only its report and its output read.
 KEPT = TRIPLE, "class", "nominal", "satisfiable", "unsatisfiable", "everything", "equivalent", "above", "direct"
-_REPORTED = "output", "clash", "missingImport", "unknownProperty", "ignored", "partial", "cell"
-WANTED = {name if name == TRIPLE else f"el/{name}": name for name in (*KEPT, *_REPORTED)}
+_REPORTED = "output", "missingImport", "unknownProperty", "ignored", "partial", "cell"
+_FAULTS = "clash", "root", "unsatisfiableProperty", "equal", "unstated"
+WANTED = *KEPT, *_REPORTED, *_FAULTS
+
+
+def qualified(name: str) -> str:
+    """The name that a relation of the EL rules has in a plan."""
+    return name if name == TRIPLE else f"el/{name}"
+
+
+def frame_of(triples: Iterable[Triple]) -> pl.DataFrame:
+    return pl.DataFrame(list(triples), schema=SCHEMA, orient="row")
 
 
 class ElRelations:
-    def __init__(self, engine: Engine[Any], data: Data[Any], facts: Mapping[str, Any]) -> None:
+    def __init__(self, engine: Engine[Any], data: Data[Any], facts: Mapping[str, Any], names: Iterable[str]) -> None:
         self._engine, self._data = engine, data
-        self._facts = {name: facts.get(relation, engine.empty) for relation, name in WANTED.items()}
+        self._facts = {name: facts.get(qualified(name), engine.empty) for name in names}
 
     def __getitem__(self, name: str) -> Any:
         return self._facts[name]
@@ -48,11 +61,18 @@ class ElRelations:
         clause = Clause("", atom("selected", *variables.split()), tuple(atom(*pattern) for pattern in patterns))
         return self._engine.query(clause, self._facts)
 
+    def holds(self, *patterns: Pattern) -> bool:
+        """Whether anything matches them all. The first must start with a term."""
+        return bool(len(self.select(patterns[0][1], *patterns)))
+
+    def frame(self, rows: Any, names: Sequence[str], limit: int | None = None) -> pl.DataFrame:
+        if not len(rows):
+            return pl.DataFrame(schema=dict.fromkeys(names, pl.String))
+        return self._data.to_polars(self._engine.table(rows, len(names)), names, limit)
+
     def terms(self, rows: Any, arity: int, limit: int | None = None) -> list[tuple[str, ...]]:
         """The rows as text, sorted."""
-        if not len(rows):
-            return []
-        return sorted(self._data.to_polars(self._engine.table(rows, arity), column_names(arity), limit).rows())
+        return sorted(self.frame(rows, column_names(arity), limit).rows())
 
     def iris(self, rows: Any, limit: int | None = None) -> list[str]:
         return sorted(term.removeprefix("<").removesuffix(">") for (term,) in self.terms(rows, 1, limit))
@@ -62,7 +82,7 @@ def term_of(name: str) -> str:
     """The term for an IRI, with or without its angle brackets, or for an OBO id such as GO:0008150."""
     iri = str(name).removeprefix("<").removesuffix(">")
     if re.fullmatch(r"[A-Za-z]\w*:[0-9]+", name):
-        iri = "http://purl.obolibrary.org/obo/" + name.replace(":", "_")
+        iri = OBO + name.replace(":", "_")
     try:
         return str(ox.NamedNode(iri))
     except ValueError:

@@ -1,68 +1,105 @@
-"""Reports what a classification found beside the hierarchy: contradictions, missing imports and unsupported axioms."""
+"""Reports what a classification found beside the hierarchy: contradictions, equivalences and what it left out."""
 
 from collections.abc import Sequence
 from typing import Any
 
+from sorites.errors import InputError
+from sorites.formats.rdf.terms import owl
 from sorites.pipelines.classify.examples import spelled_out
 from sorites.pipelines.classify.imports import Imports
+from sorites.pipelines.classify.labels import for_messages
 from sorites.pipelines.classify.relations import ElRelations
+from sorites.pipelines.classify.request import Request
 from sorites.pipelines.runtime.run import Run
 
 LISTED = 1000
 _SHOWN = 10
+_THING = owl("Thing")
 
 
-def report_on(run: Run, el: ElRelations, imports: Imports, triples: int) -> dict[str, Any]:
+def report_on(run: Run, el: ElRelations, imports: Imports, request: Request, triples: int) -> dict[str, Any]:
     """The report's keys that are special to `classify`. Each finding is also logged as a warning."""
     missing = [iri for iri in el.iris(el["missingImport"]) if not imports.is_read(iri, run.data.notes.files)]
-    unsupported = _unsupported(el)
-    clashes = el.iris(el["clash"], LISTED)
-    unsatisfiable = el.iris(el["unsatisfiable"], LISTED)
-    count = len(el["unsatisfiable"])
-
+    if request.strict and missing:
+        raise InputError(
+            "\n".join(["--strict allows no missing import:", *(f"  {imports.warning(i)}" for i in missing)])
+        )
     warn = run.monitor.warn
     warn(*map(imports.warning, missing))
     for iri in el.iris(el["unknownProperty"]):
         warn(f"--relations names <{iri}>, which is not a property of this ontology.")
     if not len(el["class"]) and not len(el["nominal"]):
         warn("the input has no classes and no individuals.")
-    if unsupported:
-        warn(_describe(unsupported))
-    if clashes:
-        warn(f"the ontology is inconsistent: owl:Nothing follows for {_some(clashes, len(el['clash']))}.")
-    elif count:
-        warn(f"{count:,} {'class is' if count == 1 else 'classes are'} unsatisfiable: {_some(unsatisfiable, count)}.")
+    unsupported = _unsupported(run, el)
     return {
         "triples": {"input": triples, "output": len(el["output"])},
         "classes": len(el["class"]),
         "individuals": len(el["nominal"]),
-        "consistent": not clashes,
-        "contradictory": clashes,
-        "unsatisfiable": {"count": count, "classes": unsatisfiable},
+        **_contradictions(run, el),
+        "forbidden_equivalences": _forbidden_equivalences(run, el, request.equivalent_classes_allowed),
         "may_be_incomplete": bool(unsupported or missing or run.data.notes.rejected),
         "unsupported": unsupported,
         "missing_imports": missing,
     }
 
 
-def _unsupported(el: ElRelations) -> list[dict[str, Any]]:
+def _contradictions(run: Run, el: ElRelations) -> dict[str, Any]:
+    clashes, classes = el.iris(el["clash"], LISTED), el.iris(el["unsatisfiable"], LISTED)
+    # In an inconsistent ontology everything is unsatisfiable, and nothing is more to blame than the rest.
+    roots, properties = (el.iris(el[name], LISTED) if not clashes else [] for name in ("root", "unsatisfiableProperty"))
+    count, warn = len(el["unsatisfiable"]), run.monitor.warn
+
+    def some(iris: Sequence[str], total: int) -> str:
+        names = for_messages(el, run.data.notes.prefixes, [f"<{iri}>" for iri in iris[:_SHOWN]])
+        return ", ".join(names.values()) + (f" and {total - len(names):,} more" if total > len(names) else "")
+
+    if clashes:
+        warn(f"the ontology is inconsistent: owl:Nothing follows for {some(clashes, len(el['clash']))}.")
+    elif roots and (others := count - len(el["root"])):
+        rest = some(el.iris(el["unsatisfiable"].minus(el["root"]), _SHOWN), others)
+        warn(
+            f"{count:,} classes are unsatisfiable. The fault lies with {some(roots, len(el['root']))}. "
+            f"{'This one depends' if others == 1 else 'These depend'} on that: {rest}."
+        )
+    elif count:
+        warn(f"{count:,} {'class is' if count == 1 else 'classes are'} unsatisfiable: {some(classes, count)}.")
+    if properties:
+        total = len(el["unsatisfiableProperty"])
+        warn(f"{total:,} {'property is' if total == 1 else 'properties are'} unsatisfiable: {some(properties, total)}.")
+    return {
+        "consistent": not clashes,
+        "contradictory": clashes,
+        "unsatisfiable": {"count": count, "classes": classes, "roots": roots, "properties": properties},
+    }
+
+
+def _forbidden_equivalences(run: Run, el: ElRelations, allowed: str) -> dict[str, Any]:
+    if allowed == "all":
+        return {"count": 0, "pairs": []}
+    pairs = [(a, b) for a, b in el.terms(el["equal" if allowed == "none" else "unstated"], 2) if a < b or b == _THING]
+    if pairs:
+        names = for_messages(el, run.data.notes.prefixes, [term for pair in pairs[:_SHOWN] for term in pair])
+        lines = [f"  {names[a]} and {names[b]}" for a, b in pairs[:_SHOWN]]
+        lines += [f"  and {len(pairs) - _SHOWN:,} more, of which --report lists more"] * (len(pairs) > _SHOWN)
+        count = "1 pair of classes is" if len(pairs) == 1 else f"{len(pairs):,} pairs of classes are"
+        first = f"{count} equivalent, which --equivalent-classes-allowed {allowed} forbids:"
+        run.monitor.warn("\n".join([first, *lines]))
+    return {"count": len(pairs), "pairs": [[a[1:-1], b[1:-1]] for a, b in pairs[:LISTED]]}
+
+
+def _unsupported(run: Run, el: ElRelations) -> list[dict[str, Any]]:
     entries, examples = [], []
     for relation, treatment in (("ignored", "ignored"), ("partial", "partly used")):
         for (kind,) in el.terms(el.select("?kind", (relation, "?kind", "?s", "?p", "?o")), 1):
             axioms = el.select("?s ?p ?o", (relation, kind, "?s", "?p", "?o"))
             entries.append({"construct": kind[1:-1], "treatment": treatment, "count": len(axioms)})
             examples += el.terms(axioms, 3, limit=1)
-    return [entry | {"example": text} for entry, text in zip(entries, spelled_out(el, examples), strict=True)]
-
-
-def _describe(unsupported: Sequence[dict[str, Any]]) -> str:
+    if not entries:
+        return []
+    in_full, labelled = spelled_out(el, examples, run.data.notes.prefixes)
     lines = [
-        f"  {entry['construct']}: {entry['count']:,} {entry['treatment']}, such as {entry['example']}"
-        for entry in unsupported
+        f"  {entry['construct']}: {entry['count']:,} {entry['treatment']}, such as {text}"
+        for entry, text in zip(entries, labelled, strict=True)
     ]
-    return "\n".join(["the result may be incomplete, because some axioms are not supported:", *lines])
-
-
-def _some(iris: Sequence[str], count: int) -> str:
-    more = f" and {count - _SHOWN:,} more" if count > _SHOWN else ""
-    return ", ".join(f"<{iri}>" for iri in iris[:_SHOWN]) + more
+    run.monitor.warn("\n".join(["the result may be incomplete, because some axioms are not supported:", *lines]))
+    return [entry | {"example": text} for entry, text in zip(entries, in_full, strict=True)]

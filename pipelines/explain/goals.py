@@ -9,19 +9,26 @@ from dataclasses import replace
 from sorites.errors import UsageError
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.rdf.iris import BadTerm
+from sorites.formats.rdf.prefixes import OBO, Prefixes
 from sorites.formats.rdf.rdflib_graphs import is_node, term_of
-from sorites.rules.program import RDF_TYPE, STANDARD_PREFIXES, TRIPLE, Atom, Program, Variable, is_internal
+from sorites.formats.rdf.terms import Triple, owl, rdfs
+from sorites.rules.program import RDF_TYPE, STANDARD_PREFIXES, TRIPLE, Atom, Program, is_internal
 from sorites.rules.sets.loading import built_in_file
 
-# The relation in which el-entailments.dlog concludes triples.
-ENTAILED = "el/entailed"
-_EL_PREDICATES = RDF_TYPE, f"<{STANDARD_PREFIXES['rdfs']}subClassOf>", f"<{STANDARD_PREFIXES['owl']}equivalentClass>"
+# The relations in which el-entailments.dlog is told of a goal, and concludes triples.
+ASKED, ENTAILED = "el/asked", "el/entailed"
+# By their words in Manchester syntax.
+_EL_PREDICATES = {"Type": RDF_TYPE, "SubClassOf": rdfs("subClassOf"), "EquivalentTo": owl("equivalentClass")}
+_OBO_ID = re.compile(r"([A-Za-z]\w*):([A-Z]?[0-9]+)")
 _FACT = re.compile(r"([^\W\d]\w*)\s*\((.*)\)", re.DOTALL)
 _TERM = re.compile(r"""\s*((?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|<[^<>]*>|\\.|[^\s,"'<>\\])+)\s*,?""")
 
 
-def parse_goal(goal: str | Sequence[str], program: Program, options: ReadOptions) -> Atom:
-    """A triple as Turtle writes it, three such terms or terms of rdflib, or a fact `name(term, ...)`."""
+def parse_goal(goal: str | Sequence[str], program: Program, options: ReadOptions, of_input: Mapping[str, str]) -> Atom:
+    """A triple as Turtle writes it, three such terms or terms of rdflib, or a fact `name(term, ...)`.
+
+    The prefixes of the rules come before those `of_input`.
+    """
     relation, texts = TRIPLE, list(goal)
     if isinstance(goal, str):
         text = re.sub(r"(?<!\\)\.\Z", "", goal.strip()).rstrip()
@@ -34,7 +41,8 @@ def parse_goal(goal: str | Sequence[str], program: Program, options: ReadOptions
         form = "a triple is three terms, as in '<http://example.org/ada> a owl:Thing'"
         wanted = form if relation == TRIPLE else f"{relation} takes {program.arities[relation]} terms"
         raise UsageError(f"cannot explain {goal!r}: {wanted}.")
-    return Atom(relation, tuple(_term(text, program.prefixes, options) for text in texts))
+    prefixes = {**Prefixes(of_input).namespaces, **program.prefixes}
+    return Atom(relation, tuple(_term(text, prefixes, options) for text in texts))
 
 
 def _term(given: object, prefixes: Mapping[str, str], options: ReadOptions) -> str:
@@ -45,8 +53,10 @@ def _term(given: object, prefixes: Mapping[str, str], options: ReadOptions) -> s
             return term_of(given, options)
         except BadTerm as error:
             raise UsageError(f"cannot explain it: {error}") from None
-    if (text := str(given)) == "a":
-        return RDF_TYPE
+    if (text := str(given)) == "a" or text in _EL_PREDICATES:
+        return _EL_PREDICATES.get(text, RDF_TYPE)
+    if (obo_id := _OBO_ID.fullmatch(text)) and obo_id[1] not in prefixes:
+        return f"<{OBO}{obo_id[1]}_{obo_id[2]}>"
     declared = "".join(f"PREFIX {name}: <{iri}>\n" for name, iri in {**STANDARD_PREFIXES, **prefixes}.items())
     try:
         statement = f"{declared}_:s <a:p> {text}\n."
@@ -54,7 +64,7 @@ def _term(given: object, prefixes: Mapping[str, str], options: ReadOptions) -> s
     except SyntaxError:
         quads = []
     if len(quads) != 1 or text.startswith(("[", "(")):
-        advice = "Write an IRI as <http://...>, or with a prefix that a rule file declares."
+        advice = "Write an IRI as <http://...>, or with a prefix that the input or a rule file declares."
         raise UsageError(f"cannot explain it: {text} is not a term. {advice}")
     return str(quads[0].object)
 
@@ -66,15 +76,15 @@ def for_classification(program: Program, goal: Atom | None) -> tuple[Program, At
         return replace(program, rules=(*program.rules, *built_in_file("el-clashes", rule_set).rules)), None
     if goal.relation != TRIPLE:
         return program, goal
-    subject, predicate, object_ = goal.terms
-    if predicate not in _EL_PREDICATES:
+    subject, _, object_ = require_el_triple(goal)
+    # Both ways round, for an equivalence.
+    facts = *program.facts, Atom(ASKED, (subject, object_)), Atom(ASKED, (object_, subject))
+    rules = *program.rules, *built_in_file("el-entailments", rule_set).rules
+    return replace(program, rules=rules, facts=facts), Atom(ENTAILED, goal.terms)
+
+
+def require_el_triple(goal: Atom) -> Triple:
+    subject, predicate, object_ = map(str, goal.terms)
+    if predicate not in _EL_PREDICATES.values():
         raise UsageError("a classification explains triples of rdfs:subClassOf, owl:equivalentClass and rdf:type.")
-    # Both ways round, for an equivalence. With the goal's own terms in them, the rules derive next to nothing else.
-    ends = [{Variable("s"): one, Variable("o"): other} for one, other in ((subject, object_), (object_, subject))]
-    rules = dict.fromkeys(
-        replace(rule, head=rule.head.substitute(terms), body=tuple(atom.substitute(terms) for atom in rule.body))
-        for terms in ends
-        for rule in built_in_file("el-entailments", rule_set).rules
-        if rule.head
-    )
-    return replace(program, rules=(*program.rules, *rules)), Atom(ENTAILED, goal.terms)
+    return subject, predicate, object_

@@ -87,6 +87,11 @@ def _checked(prefixes: Mapping[str, str]) -> dict[str, str]:
     return checked
 
 
+def load_part(name: str, of: str) -> Program:
+    """The file `name`.dlog of this package with those that it includes, as a part of the built-in set `of`."""
+    return combine(list(_with_includes(name, RULE_SETS[of], set())))
+
+
 def built_in_file(name: str, rule_set: RuleSet) -> RuleFile:
     """The file `name`.dlog of this package, read as a part of `rule_set`, whose helper relations it shares."""
     text = files(__package__).joinpath(f"{name}.dlog").read_text("utf-8")

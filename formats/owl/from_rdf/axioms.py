@@ -34,7 +34,7 @@ _ANNOTATION_PROPERTIES = {
     *map(owl, ("deprecated", "versionInfo", "priorVersion", "backwardCompatibleWith", "incompatibleWith")),
 }
 # The types of a blank node that is itself an axiom.
-_AXIOM_NODES = {
+AXIOM_NODES = {
     *map(owl, ("AllDisjointClasses", "AllDisjointProperties", "AllDifferent", "NegativePropertyAssertion")),
     swrl("Imp"),
 }
@@ -71,7 +71,7 @@ def ontology_of(graph: Descriptions) -> Ontology:
                 elif predicate == TYPE and value == owl("Axiom"):
                     ontology.axioms.add(axiom := reader.reified(subject))
                     annotated.update([Axiom(axiom.construct)] if axiom.annotations else [])
-                elif predicate == TYPE and value in _AXIOM_NODES:
+                elif predicate == TYPE and value in AXIOM_NODES:
                     ontology.axioms.add(Axiom(reader.stated(subject, predicate, value), reader.annotations(subject)))
                 elif subject not in reader.axiom_nodes and (construct := reader.stated(subject, predicate, value)):
                     ontology.axioms.add(Axiom(construct))
@@ -109,7 +109,7 @@ class Axioms:
         self._used: set[str] = set()
         for subject, description in graph.items():
             for kind in (value for predicate, value in description if predicate == TYPE):
-                if kind in _AXIOM_NODES or kind in _REIFICATIONS:
+                if kind in AXIOM_NODES or kind in _REIFICATIONS:
                     self.axiom_nodes.add(subject)
                 if kind == owl("Annotation"):
                     self._nested[tuple(dict(description).get(part, "") for part in REIFYING)].append(subject)
@@ -189,7 +189,7 @@ class Axioms:
         if kind in _CHARACTERISTICS:
             is_data = _CHARACTERISTICS[kind] == "Functional" and read.family(subject) == "Data"
             return f"{_CHARACTERISTICS[kind]}{'Data' if is_data else 'Object'}Property", read.role(subject)
-        if kind in _AXIOM_NODES:
+        if kind in AXIOM_NODES:
             return self._axiom_node(subject, kind)
         if kind == swrl("Variable"):
             return None

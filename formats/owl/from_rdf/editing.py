@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from itertools import count
 
 from sorites.formats.owl.from_rdf.vocabulary import REIFYING, spells_out
 from sorites.formats.rdf.descriptions import Descriptions
@@ -37,7 +36,7 @@ def remove_axioms(graph: Descriptions, triples: Iterable[Triple]) -> None:
 
 def copy_shared_expressions(graph: Descriptions) -> None:
     """The mapping to RDF asks for that. Only an axiom and its reification go on sharing a node."""
-    uses, reified, numbers = _uses(graph), reified_triples(graph), count()
+    uses, reified = _uses(graph), reified_triples(graph)
     budget, waiting = _COPIES_PER_TRIPLE * sum(map(len, graph.values())), list(graph)
     while waiting and budget > 0:
         description = graph[subject := waiting.pop()]
@@ -46,9 +45,7 @@ def copy_shared_expressions(graph: Descriptions) -> None:
                 continue
             parts = [pair for pair in graph[value] if spells_out(*pair)]
             if parts and (uses[value] > 1 or len(parts) < len(graph[value])):
-                while (copy := f"_:copy{next(numbers)}") in graph or copy in uses:
-                    pass
-                graph[copy], description[position] = parts, (predicate, copy)
+                description[position] = predicate, (copy := graph.new_node(parts))
                 uses[value] -= 1
                 uses.update([copy, *(part for _, part in parts if part[0] == "_")])
                 waiting.append(copy)

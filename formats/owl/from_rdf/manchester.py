@@ -68,7 +68,7 @@ def _other(name: str, texts: list[str]) -> str | None:
             return f"{texts[0]} DisjointUnionOf {', '.join(texts[1:])}"
         case "ClassAssertion":
             return f"{texts[1]} Type {texts[0]}"
-        case "PropertyAssertion":
+        case "PropertyAssertion" | "AnnotationAssertion":
             return f"{texts[1]} {texts[0]} {texts[2]}"
         case "NegativePropertyAssertion":
             return f"not ({texts[1]} {texts[0]} {texts[2]})"

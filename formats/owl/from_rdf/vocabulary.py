@@ -30,12 +30,12 @@ ATOMS = {
 }
 REIFYING = SOURCE, PROPERTY, TARGET = owl("annotatedSource"), owl("annotatedProperty"), owl("annotatedTarget")
 
-_PREDICATES = {FIRST, REST, owl("inverseOf"), *FACETS, *DEFINING, *ACCOMPANYING}
-_PREDICATES |= {swrl(part) for _, *parts in ATOMS.values() for part in parts}
-_TYPES = {*map(owl, ("Class", "Restriction", "DataRange", "ObjectProperty")), rdfs("Class"), rdfs("Datatype")}
-_TYPES |= {rdf("List"), swrl("AtomList"), *ATOMS}
+SPELLING_PREDICATES = {FIRST, REST, owl("inverseOf"), *FACETS, *DEFINING, *ACCOMPANYING}
+SPELLING_PREDICATES |= {swrl(part) for _, *parts in ATOMS.values() for part in parts}
+SPELLING_TYPES = {*map(owl, ("Class", "Restriction", "DataRange", "ObjectProperty")), rdfs("Class"), rdfs("Datatype")}
+SPELLING_TYPES |= {rdf("List"), swrl("AtomList"), *ATOMS}
 
 
 def spells_out(predicate: str, value: str) -> bool:
     """For a triple whose subject is a blank node."""
-    return predicate in _PREDICATES or (predicate == TYPE and value in _TYPES)
+    return predicate in SPELLING_PREDICATES or (predicate == TYPE and value in SPELLING_TYPES)

@@ -1,0 +1,99 @@
+"""Evaluates rules round by round, and traces a fact back to what was given."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from sorites.kernel.storage.relation import EMPTY, Facts, Relation
+from sorites.pipelines.backends.local.data import LocalData
+from sorites.pipelines.backends.local.engine import LocalEngine
+from sorites.pipelines.core.layers import layered_model
+from sorites.pipelines.core.monitor import Monitor
+from sorites.pipelines.core.options import Options
+from sorites.pipelines.core.preparation import initial_facts, with_ids
+from sorites.pipelines.explain.rounds import facts_by_round, has_fact
+from sorites.pipelines.explain.search import Search
+from sorites.pipelines.explain.tree import RuleInstance
+from sorites.rules.planning.planner import Plan
+from sorites.rules.planning.tabling import TABLE
+from sorites.rules.program import TERM_RELATIONS, Atom, Term, Variable
+
+INPUT = "input"
+
+
+class Proof(NamedTuple):
+    """Each fact holds by a rule, or because of where it was given."""
+
+    roots: list[Atom]
+    why: dict[Atom, RuleInstance | str]
+
+
+class Prover:
+    """The plan must not merge equal terms. After a search in vain, `is_undefined` and `monitor` may say why."""
+
+    def __init__(
+        self, plan: Plan, data: LocalData, options: Options, given: Mapping[str, Relation | pl.DataFrame]
+    ) -> None:
+        self._data, self._engine, self._options = data, LocalEngine(data.dictionary), options
+        self._given: Facts = {
+            name: Relation.of(data.encode(rows)) if isinstance(rows, pl.DataFrame) else rows
+            for name, rows in given.items()
+        }
+        self._written, self._plan = plan, with_ids(plan, data)
+        # A monitor of its own keeps these rounds out of the run's report.
+        self.monitor = Monitor(options)
+        self.is_undefined = False
+        self._id = cache(lambda term: data.ids([term])[0])
+        self._text = cache(lambda number: str(data.dictionary.decode(np.array([number]))[0]))
+
+    def proof(self, goal: Atom | None) -> Proof | None:
+        """With no goal, a proof of one match of each constraint that has any."""
+        plan, engine, data, wanted = self._plan, self._engine, self._data, self._encoded(goal) if goal else None
+        facts, possible = initial_facts(plan, engine, data, self._given), dict[str, Relation]()
+        if plan.non_monotone:
+            model = layered_model(plan, engine, data, Monitor(self._options), facts)
+            facts |= {step.filled: model.true.get(step.filled, EMPTY) for layer in plan.layers for step in layer}
+            if wanted and not has_fact(model.true, wanted):
+                self.is_undefined = has_fact(model.undefined, wanted)
+                return None
+            possible = model.true | {
+                name: rows.plus(model.true.get(name, EMPTY)) for name, rows in model.undefined.items()
+            }
+        rounds = facts_by_round(plan, engine, data, self.monitor, facts, possible, wanted)
+        rules = [self._written.rule_of[clause] for clause in self._written.clauses]
+        search = Search(list(zip(plan.clauses, rules, strict=True)), rounds, possible, data.dictionary.kinds())
+        patterns = [wanted] if wanted else [constraint.violations for constraint in plan.constraints]
+        roots = [found[0] for pattern in patterns if (found := search.earliest(self._encoded(pattern)))]
+        return self._traced(roots, search) if roots else None
+
+    def _traced(self, roots: Sequence[Atom], search: Search) -> Proof:
+        proof = Proof([Atom(root.relation, tuple(map(self._text, root.terms))) for root in roots], {})
+        waiting = list(proof.roots)
+        while waiting:
+            fact = waiting.pop()
+            if fact in proof.why:
+                continue
+            if step := search.step(self._encoded(fact)):
+                rule, binding = step
+                terms = {variable: self._text(number) for variable, number in binding.items()}
+                if rule.body and rule.body[0].relation.startswith(TABLE):
+                    rule = self._written.rule_of[rule.body[0].substitute(terms)]
+                proof.why[fact] = why = RuleInstance(rule, terms)
+                waiting += why.premises
+            else:
+                proof.why[fact] = self._source(fact)
+        return proof
+
+    def _source(self, fact: Atom) -> str:
+        if has_fact(self._given, self._encoded(fact)):
+            return INPUT
+        return "about the term" if fact.relation.startswith(TERM_RELATIONS) else "stated with the rules"
+
+    def _encoded(self, atom: Atom) -> Atom:
+        def encoded(term: Term) -> Term:
+            return term if isinstance(term, Variable | int) else self._id(term)
+
+        return Atom(atom.relation, tuple(map(encoded, atom.terms)))
