@@ -52,9 +52,8 @@ def compare_releases(work: Path, source: Path) -> None:
                 sys.executable, "-m", "sorites.jobs", "classify", source, flag, "-o", output, "--overwrite"
             )
             expected, found = _axioms(work, [theirs, output])
-            print(
-                f"{source.name} {flag} {output.suffix}: {seconds:.1f} s, ROBOT {their_time:.1f} s, {len(expected & found):,} in both"
-            )
+            times = f"{seconds:.1f} s, ROBOT {their_time:.1f} s"
+            print(f"{source.name} {flag} {output.suffix}: {times}, {len(expected & found):,} axioms in both")
             for side, extra in (("ROBOT", expected - found), ("Sorites", found - expected)):
                 kinds = defaultdict(list)
                 for axiom in sorted(extra):

@@ -78,9 +78,9 @@ class Prefixes:
         return term
 
     def for_namespace(self, namespace: str) -> str | None:
-        """A name that is not empty for exactly this namespace."""
+        """A name, which may be empty, for exactly this namespace."""
         for name in self._longest_first:
-            if name and self.namespaces[name] == namespace:
+            if self.namespaces[name] == namespace:
                 self._used.add(name)
                 return name
         return None

@@ -33,8 +33,7 @@ _INSTEAD = "Write .ttl or .nt instead."
 def rdfxml_text(graph: Descriptions, prefixes: Prefixes) -> Iterator[str]:
     document = _Document(graph, prefixes)
     elements = document.elements()
-    # XML keeps the names that start with xml for itself.
-    names = {name: iri for name, iri in document.namespaces().items() if not name.lower().startswith("xml")}
+    names = {name: iri for name, iri in document.namespaces().items() if not _is_xml_s_own(name, iri)}
     declared = "".join(f'\n    xmlns{name and ":"}{name}="{_escaped(iri)}"' for name, iri in names.items())
     yield f'<?xml version="1.0" encoding="UTF-8"?>\n<rdf:RDF{declared}>\n'
     yield from (f"\n{element}" for element in elements)
@@ -150,8 +149,9 @@ class _Document:
             cause = "RDF/XML keeps it for its own syntax" if start else "its IRI does not end in an XML name"
             raise OutputError(f"RDF/XML cannot have the predicate {term}, because {cause}. {_INSTEAD}")
         namespace, local = iri[: start.start()], iri[start.start() :]
-        name = self._prefixes.for_namespace(namespace)
-        return f"{name if name and not name.lower().startswith('xml') else self._make_up(namespace)}:{local}"
+        if (name := self._prefixes.for_namespace(namespace)) is None or _is_xml_s_own(name, namespace):
+            name = self._make_up(namespace)
+        return f"{name}:{local}" if name else local
 
     def _make_up(self, namespace: str) -> str:
         number = len(self._made_up)
@@ -160,6 +160,10 @@ class _Document:
             if (name := f"ns{number}") not in self._prefixes.namespaces and name not in self._made_up.values():
                 self._made_up[namespace] = name
         return self._made_up[namespace]
+
+
+def _is_xml_s_own(name: str, namespace: str) -> bool:
+    return name.lower().startswith("xml") or namespace == "http://www.w3.org/XML/1998/namespace"
 
 
 def _escaped(text: str) -> str:

@@ -31,6 +31,7 @@ _RENAMED = {
     "xref_analog": "hasDbXref",
     "xref_unknown": "hasDbXref",
 }
+_REFERRING = "subset", "replaced_by", "consider"
 _SCOPES = ("EXACT", "NARROW", "BROAD", "RELATED")
 _LOGICAL_QUALIFIERS = {"gci_relation", "gci_filler", "cardinality", "minCardinality", "maxCardinality"}
 _LOGICAL_QUALIFIERS |= {"all_some", "all_only"}
@@ -79,5 +80,5 @@ def clause_annotation(clause: OboClause, names: OboNames) -> Node:
     else:
         content, qualifiers = free_text(clause)
         is_flag = (tag.startswith("is_") or tag == "builtin") and content in ("true", "false")
-        value = names.node(content) if tag == "subset" else text(content, xsd("boolean") if is_flag else None)
+        value = names.node(content) if tag in _REFERRING else text(content, xsd("boolean") if is_flag else None)
     return annotation(tag, value, nested + qualifier_annotations(qualifiers))

@@ -98,12 +98,14 @@ class _Translator:
                 lines = ((clause.line, line) for line in free_text(clause)[0].splitlines(keepends=True))
                 yield from read_functional(lines, self._file, self._graph, header)
             elif self._graph.annotations and clause.tag in ("subsetdef", "synonymtypedef"):
-                (name, description, *_), _ = words(clause, 2, 3)
+                (name, description, *scope), _ = words(clause, 2, 3)
                 subject = self._names.node(name)
                 self._build("SubAnnotationPropertyOf", subject, tag_property(clause.tag))
                 self._annotate(
                     subject, annotation("comment" if clause.tag == "subsetdef" else "name", text(description))
                 )
+                if scope:
+                    self._annotate(subject, annotation("hasScope", tag_property(f"has{scope[0].title()}Synonym")))
             elif self._graph.annotations and clause.tag not in ("ontology", "data-version", "idspace"):
                 self._annotate(Node("iri", header.subject()), clause_annotation(clause, self._names))
 

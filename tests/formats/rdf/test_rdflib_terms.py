@@ -85,4 +85,4 @@ def test_a_classification_explains_rdflib_s_terms():
     result = sorites.classify(graph_of([(EX.A, RDFS.subClassOf, EX.B), (EX.B, RDFS.subClassOf, EX.C)]))
     proof = result.explain((EX.A, RDFS.subClassOf, EX.C))
     assert proof == result.explain(f"<{EX.A}> rdfs:subClassOf <{EX.C}>")
-    assert "[input]" in proof
+    assert "example:B SubClassOf example:C" in proof

@@ -146,7 +146,7 @@ def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
 @pytest.mark.parametrize(
     ("name", "options"),
     [
-        ("out.rdf", {}),
+        ("out.rdf", {"format": "turtle"}),
         ("out.jsonld", {}),
         ("out.nt.zip", {}),
         ("out.parquet.gz", {}),

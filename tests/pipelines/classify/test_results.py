@@ -32,8 +32,9 @@ def test_the_hierarchy_by_class(tmp_path):
     assert names(result.types(f"{BASE}tom")) == "Cat"
     assert names(result.types(f"{BASE}tom", direct=False)) == "Animal Beast Cat Mammal"
     assert (names(result.unsatisfiable), names(result.superclasses(f"{BASE}Chimera"))) == ("Chimera", "Nothing")
-    assert "disjointWith" in result.explain()
-    assert "R1" in result.explain(f"<{BASE}Cat> rdfs:subClassOf <{BASE}Beast>")
+    assert "disjointWith" in result.explain(tree=True)
+    assert "R1" in result.explain(f"<{BASE}Cat> rdfs:subClassOf <{BASE}Beast>", tree=True)
+    assert names(result.superclasses(":Cat")) == "Mammal"
     for ask, name in ((result.superclasses, f"{BASE}tom"), (result.types, f"{BASE}Cat"), (result.equivalents, "Cat")):
         with pytest.raises(sorites.UsageError, match=name):
             ask(name)
@@ -71,7 +72,7 @@ def test_an_unsatisfiable_class_gives_status_3_and_the_whole_result(tmp_path):
     status, triples, report = command(tmp_path, ZOO + CHIMERA)
     assert (status, triples) == (3, DIRECT | EQUIVALENCES | {"tom type Cat", "Chimera subClassOf Nothing"})
     assert report["consistent"]
-    assert f"{BASE}Chimera" in report["messages"][0]
+    assert report["messages"] == ["1 class is unsatisfiable: :Chimera."]
 
 
 def test_an_inconsistent_ontology_gives_status_3_and_names_the_individual(tmp_path):

@@ -194,7 +194,7 @@ def test_el_subsumptions_types_and_clashes(tmp_path):
     (tmp_path / "zoo.ttl").write_text(ZOO)
     ask = Asker("el", tmp_path / "zoo.ttl")
     for asked in f"{zoo('Cat')} rdfs:subClassOf {zoo('Predator')}", f"{zoo('tom')} a {zoo('Predator')}", None:
-        goal = asked and parse_goal(asked, ask.program, ask.run.options.reading)
+        goal = asked and parse_goal(asked, ask.program, ask.run.options.reading, {})
         # The root is printed as a triple, but is a fact of the EL rules.
         text = re.sub(r"(?m)^(\S+) (a|rdfs:subClassOf) (\S+)  \[", r"el/entailed(\1, \2, \3)  [", ask(asked))
         root = ask.check(text.replace(", a,", ", rdf:type,"), for_classification(ask.program, goal)[0])
