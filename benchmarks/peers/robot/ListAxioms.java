@@ -1,5 +1,7 @@
 import java.io.File;
 import java.io.PrintWriter;
+import java.util.HashSet;
+import java.util.Set;
 import org.semanticweb.owlapi.apibinding.OWLManager;
 import org.semanticweb.owlapi.io.FileDocumentSource;
 import org.semanticweb.owlapi.model.*;
@@ -14,7 +16,13 @@ public class ListAxioms {
                 out.println("Ontology(" + id.getOntologyIRI().orNull() + " " + id.getVersionIRI().orNull() + ")");
                 ontology.getImportsDeclarations().forEach(out::println);
                 ontology.getAnnotations().forEach(annotation -> out.println(oneLine(annotation)));
-                ontology.getAxioms().forEach(axiom -> out.println(oneLine(axiom)));
+                Set<OWLAxiom> annotated = new HashSet<>();
+                for (OWLAxiom axiom : ontology.getAxioms()) {
+                    if (axiom.isAnnotated()) annotated.add(axiom.getAxiomWithoutAnnotations());
+                }
+                for (OWLAxiom axiom : ontology.getAxioms()) {
+                    out.println((annotated.contains(axiom) ? "AlsoWithAnnotations " : "") + oneLine(axiom));
+                }
             }
         }
     }
