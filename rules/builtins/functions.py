@@ -12,6 +12,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from sorites.rules.builtins import arithmetic, casts, date_parts, regular_expressions, strings, terms
+from sorites.rules.datatypes import ranges
 from sorites.rules.datatypes.date_times import DATE_TIME_TYPES
 from sorites.rules.datatypes.durations import compare_durations
 from sorites.rules.datatypes.numbers import INTEGER_RANGES
@@ -183,4 +184,14 @@ FUNCTIONS: dict[str, Function] = {
     "_undecided": _test(_undecided),
     "_fresh": Function(2, lambda left, right: f"_:fresh{_digest(left, right)}"),
     "_with_pair": Function(3, _with_pair),
+    "_has_known_value": Function(1, lambda term: _RESULTS[ranges.has_known_value(term)]),
+    "_value_range": Function(1, ranges.of_value),
+    "_datatype_range": Function(1, ranges.of_datatype),
+    "_restricted": Function(3, ranges.restricted),
+    "_union": Function(2, ranges.union),
+    "_intersection": Function(2, ranges.intersection),
+    "_subrange": _test(ranges.is_subrange),
+    "_first": Function(1, partial(ranges.end, first=True)),
+    "_last": Function(1, partial(ranges.end, first=False)),
+    "_index_key": Function(1, ranges.index_key),
 }
