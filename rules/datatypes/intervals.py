@@ -1,9 +1,9 @@
 """Intervals of the ordered values that OWL 2 can bound with facets: numbers, and the two booleans."""
 
 import math
-import os
 import struct
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from itertools import takewhile
 from typing import NamedTuple
 
 from sorites.rules.datatypes.numbers import EXACT, decimal_text
@@ -107,7 +107,8 @@ def _after(before: Interval) -> Bound:
 def shared_digits(of: Interval) -> str:
     """The sign, exponent and leading digits that all its values have. Those of a part of it start with the same."""
     (low_scale, low), (high_scale, high) = _scientific(of.low[0]), _scientific(of.high[0])
-    return low_scale + os.path.commonprefix([low, high]) if low_scale == high_scale else ""
+    shared = takewhile(lambda pair: pair[0] == pair[1], zip(low, high, strict=False))
+    return low_scale + "".join(digit for digit, _ in shared) if low_scale == high_scale else ""
 
 
 def _scientific(number: Decimal) -> tuple[str, str]:

@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterable
 from decimal import Decimal
 from functools import lru_cache
+from itertools import pairwise
 
 from sorites.rules.datatypes import intervals, numbers
 from sorites.rules.datatypes.intervals import GREATEST, LEAST, Interval, interval, rank
@@ -37,7 +38,7 @@ _PIECE = re.compile(r'"(?:[^"\\]|\\.)*"[^ ]*|[^ ]+')
 _STRINGS = "string", "normalizedString", "token", "NMTOKEN", "Name", "NCName", "language"
 _DURATIONS = {xsd("dayTimeDuration"), xsd("yearMonthDuration")}
 _PARENTS = {
-    **{xsd(child): xsd(parent) for parent, child in zip(_STRINGS, _STRINGS[1:], strict=False)},
+    **{xsd(child): xsd(parent) for parent, child in pairwise(_STRINGS)},
     **dict.fromkeys(_DURATIONS, xsd("duration")),
     xsd("dateTimeStamp"): xsd("dateTime"),
 }

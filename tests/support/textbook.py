@@ -4,10 +4,10 @@ from collections import defaultdict
 from itertools import combinations
 
 THING, NOTHING = "owl:Thing", "owl:Nothing"
-SOME, AND, SELF = "ObjectSomeValuesFrom", "ObjectIntersectionOf", "ObjectHasSelf"
+SOME, AND, OR, SELF = "ObjectSomeValuesFrom", "ObjectIntersectionOf", "ObjectUnionOf", "ObjectHasSelf"
 
 
-def random_axioms(random, prefix):
+def random_axioms(random, prefix, unions=False):
     """Axioms as nested tuples. They say nothing of owl:Thing, so that many ontologies can share a run."""
     classes, roles = [f":{prefix}C{n}" for n in range(7)], [f":{prefix}r{n}" for n in range(4)]
 
@@ -15,6 +15,8 @@ def random_axioms(random, prefix):
         kind = random.random()
         if not depth or kind < 0.4:
             return random.choice(classes)
+        if unions and random.random() < 0.4:
+            return OR, *(expression(depth - 1) for _ in range(random.randint(2, 5)))
         if kind < 0.8:
             return SOME, random.choice(roles), THING if kind < 0.43 else expression(depth - 1)
         return AND, *(expression(depth - 1) for _ in range(random.randint(2, 3)))
@@ -81,6 +83,10 @@ def entailed(axioms):
             for kind, *arguments in [item for item in supers if isinstance(item, tuple)]:
                 if kind == AND:
                     supers.update(arguments)
+                elif kind == OR:
+                    cases = [known.setdefault(member, {member, THING}) for member in arguments]
+                    possible = [case for case in cases if NOTHING not in case]
+                    supers.update(set.intersection(*possible) if possible else {NOTHING})
                 elif kind == SELF:
                     links[x, arguments[0]].add(x)
                     supers |= ranges[arguments[0]]
@@ -94,6 +100,8 @@ def entailed(axioms):
                     ends = {z for y in ends for z in links[y, step]}
                 links[x, role] |= ends
             for item in complex_classes:
+                if item[0] == OR and supers.intersection(item[1:]):
+                    supers.add(item)
                 if (item[0] == AND and supers.issuperset(item[1:])) or (
                     item[0] == SOME and any(item[2] in known[y] for y in links[x, item[1]])
                 ):

@@ -34,11 +34,12 @@ IGNORED = {
         "SubClassOf(:A ObjectHasValue(:r _:x))",
     ],
     "data range": [
-        "DataPropertyRange(:p xsd:integer)",
-        "SubClassOf(:A DataSomeValuesFrom(:p :Age))",
-        'SubClassOf(DataSomeValuesFrom(:p DataOneOf("1")) :A)',
-        'DatatypeDefinition(:Age DatatypeRestriction(xsd:integer xsd:minInclusive "0"^^xsd:integer))',
-        'NegativeDataPropertyAssertion(:p :a "1")',
+        "DataPropertyRange(:p DataComplementOf(xsd:integer))",
+        "SubClassOf(:A DataSomeValuesFrom(:p :Undefined))",
+        "SubClassOf(:A DataSomeValuesFrom(:p :Code))",
+        'DatatypeDefinition(:Code DatatypeRestriction(xsd:string xsd:pattern "[A-Z]+"))',
+        'SubClassOf(DataSomeValuesFrom(:p DataOneOf("1" "I"^^:roman)) :A)',
+        'SubClassOf(:A DataSomeValuesFrom(:p DatatypeRestriction(xsd:double xsd:minInclusive "0"^^xsd:integer)))',
     ],
     "functional property": ["FunctionalObjectProperty(:r)", "FunctionalDataProperty(:p)"],
     "inverse functional property": ["InverseFunctionalObjectProperty(:r)"],
@@ -50,10 +51,20 @@ IGNORED = {
     "SWRL rule": ["DLSafeRule(Body(ClassAtom(:A Variable(:x))) Head(ClassAtom(:B Variable(:x))))"],
 }
 PARTLY_USED = {
-    "union": ["SubClassOf(:A ObjectUnionOf(:B :C))", "DisjointUnion(:D :E :F)"],
+    "union": ["SubClassOf(:A ObjectUnionOf(:B :C))", "DisjointUnion(:D :E :F) SubClassOf(:G :D)"],
     "enumeration": ["SubClassOf(:A ObjectOneOf(:a :b))"],
     "complement": ["SubClassOf(ObjectSomeValuesFrom(:r ObjectComplementOf(:A)) :B)"],
-    "data value": ['SubClassOf(DataHasValue(:p "1") :B)'],
+    "data value": [
+        'SubClassOf(DataHasValue(:p "I"^^:roman) :B)',
+        'SubClassOf(:A DataHasValue(:p "1/3"^^owl:rational))',
+        'DataPropertyAssertion(:p :a "one"^^xsd:integer)',
+    ],
+    "data range": [
+        'SubClassOf(:A DataSomeValuesFrom(:q xsd:boolean)) SubClassOf(DataHasValue(:q "true"^^xsd:boolean) :B)'
+        'SubClassOf(DataHasValue(:q "false"^^xsd:boolean) :B)',
+        "SubClassOf(:A DataSomeValuesFrom(:o xsd:byte)) SubClassOf(DataSomeValuesFrom(:o xsd:negativeInteger) :B)"
+        "SubClassOf(DataSomeValuesFrom(:o xsd:nonNegativeInteger) :B)",
+    ],
     "universal property": ["SubClassOf(ObjectSomeValuesFrom(owl:topObjectProperty :A) :B)"],
     "self restriction on a composite property": ["TransitiveObjectProperty(:t) SubClassOf(ObjectHasSelf(:t) :B)"],
     "value outside a known range": ["ObjectPropertyRange(:u :R) SubClassOf(:A ObjectHasValue(:u :c))"],
@@ -86,6 +97,7 @@ def test_the_sides_on_which_union_and_complement_are_exact_draw_no_warning(tmp_p
     result = classified(
         tmp_path,
         "SubClassOf(ObjectUnionOf(:A :B) ObjectComplementOf(ObjectOneOf(:a :b)))"
+        'DisjointUnion(:D :E :F) EquivalentClasses(:E DataHasValue(:p "1")) DataPropertyRange(:p xsd:string)'
         "SubObjectPropertyOf(:r owl:topObjectProperty) AnnotationPropertyRange(:note xsd:string)"
         'AnnotationAssertion(:note _:x "text")',
     )
