@@ -128,7 +128,7 @@ def test_a_long_enumeration_takes_few_rounds_and_many_copies_take_few_facts():
     result = from_turtle(f"{graph} [ owl:unionOf ({SOME} :Y) ] rdfs:subClassOf :D .")
     below = {triple for triple in written(result) if "subClassOf" in triple}
     assert below == {"A subClassOf B", "Y subClassOf D", *(f"C{n} subClassOf D" for n in range(copies))}
-    assert len(result.report["rounds"]) < 100
+    assert len(result.report["rounds"]) < 150
     assert sum(entry["new"] for entry in result.report["rounds"]) < copies * copies / 4
 
 

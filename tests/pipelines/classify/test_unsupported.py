@@ -51,7 +51,7 @@ IGNORED = {
     "SWRL rule": ["DLSafeRule(Body(ClassAtom(:A Variable(:x))) Head(ClassAtom(:B Variable(:x))))"],
 }
 PARTLY_USED = {
-    "union": ["SubClassOf(:A ObjectUnionOf(:B :C))", "DisjointUnion(:D :E :F) SubClassOf(:G :D)"],
+    "union": ["SubClassOf(:A ObjectUnionOf(:H :I))", "DisjointUnion(:D :E :F) SubClassOf(:G :D)"],
     "enumeration": ["SubClassOf(:A ObjectOneOf(:a :b))"],
     "complement": ["SubClassOf(ObjectSomeValuesFrom(:r ObjectComplementOf(:A)) :B)"],
     "data value": [
