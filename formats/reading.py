@@ -3,11 +3,12 @@
 import os
 import posixpath
 import re
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import polars as pl
 
@@ -22,12 +23,21 @@ from sorites.formats.io.output import RESULT_MARKER
 from sorites.formats.io.rejects import as_options_say
 from sorites.formats.io.streams import as_stream, chunks_of, peek
 from sorites.formats.io.text import as_utf8
+from sorites.formats.owl.rf2 import packages
 from sorites.formats.rdf.blank_nodes import scoped, scopes
 from sorites.formats.rdf.lines import SCHEMA
 from sorites.formats.rdf.ntriples import read_lines
 
 NO_TRIPLES = "has no triples."
 _TAR = re.compile(rb"(?s).{257}ustar(?:\x0000|  \x00)")
+
+
+class Member(NamedTuple):
+    """A file of an archive or of a SNOMED CT release. Those of one `document` share their blank nodes."""
+
+    name: str
+    document: str
+    content: Callable[[], Iterator[bytes]]
 
 
 def read_stream(
@@ -46,6 +56,32 @@ def read_stream(
     # Spark leaves a part for each task, even if that had no rows.
     if not rows and notes.rejected == rejected and not os.path.basename(name).startswith("part-"):
         notes.say(f"{name} {NO_TRIPLES}")
+
+
+def read_members(
+    members: Sequence[Member], scope: str, options: ReadOptions, notes: ReadNotes, reject: Callable[[Reject], None]
+) -> Iterator[pl.DataFrame]:
+    """The same for files that have to be read together."""
+    for triples in _Reading(options, notes, as_options_say(options, notes, reject)).members(members, 0):
+        yield scoped(triples, scope)
+
+
+def archive_members(stream: BinaryIO, name: str) -> list[Member]:
+    """The members of a zip file are read as the files of a folder are."""
+    from sorites.formats.io.archives import members_of
+
+    names, content = members_of(stream, name)
+    visible = [member for member in names if not any(map(is_hidden, member.split("/")))]
+    if not visible:
+        raise InputError("The archive has no files to read.", name)
+    results = {posixpath.dirname(member) for member in names if posixpath.basename(member) == RESULT_MARKER}
+    documents = [folder if (folder := posixpath.dirname(member)) in results else member for member in visible]
+    ancillary = packages.ancillary(visible)
+    return [
+        Member(f"{name}/{member}", f"{name}/{document}", partial(content, member))
+        for member, document in zip(visible, documents, strict=True)
+        if member not in ancillary
+    ]
 
 
 def read_split(
@@ -89,7 +125,7 @@ class _Reading:
             raise InputError(f"The data is compressed more than the limit of {MAX_PACKINGS} times over.", name)
         if compression == "zip":
             with _seekable(chunks, origin) as stream:
-                yield from self._archive(stream, name, packings + 1)
+                yield from self.members(archive_members(stream, name), packings + 1)
         elif compression:
             yield from self.file(decompressed(chunks, compression, name), name, None, packings + 1)
         elif _TAR.match(head):
@@ -102,7 +138,7 @@ class _Reading:
         else:
             head, text = peek(as_utf8(chunks, self.options.encoding, name), HEAD_BYTES)
             # The reader of OBO would make an ontology of nothing.
-            if head.strip() or len(head) == HEAD_BYTES or syntax != "obo":
+            if head.strip() or len(head) == HEAD_BYTES or syntax not in ("obo", "obographs"):
                 yield from self._text(text, name, syntax or sniff_syntax(head))
 
     def _text(self, text: Iterator[bytes], name: str, syntax: str) -> Iterator[pl.DataFrame]:
@@ -121,21 +157,48 @@ class _Reading:
             from sorites.formats.rdf.jsonld import read_jsonld
 
             return read_jsonld(text, name, self.options, self.notes, self.reject)
+        if syntax == "rf2":
+            return self._rf2([(name, text)])
+        if syntax == "obographs":
+            return self._obographs(text, name)
         return _ontology(text, name, syntax, self.options)
 
-    def _archive(self, stream: BinaryIO, name: str, packings: int) -> Iterator[pl.DataFrame]:
-        """The members of a zip file are read as the files of a folder are."""
-        from sorites.formats.io.archives import members_of
-
-        names, content = members_of(stream, name)
-        members = [member for member in names if not any(map(is_hidden, member.split("/")))]
-        if not members:
-            raise InputError("The archive has no files to read.", name)
-        results = {posixpath.dirname(member) for member in names if posixpath.basename(member) == RESULT_MARKER}
-        documents = [folder if (folder := posixpath.dirname(member)) in results else member for member in members]
-        for member, scope in zip(members, scopes(documents), strict=True):
-            for triples in self.file(content(member), f"{name}/{member}", None, packings):
+    def members(self, members: Sequence[Member], packings: int) -> Iterator[pl.DataFrame]:
+        """The RF2 tables among them make one document."""
+        may_be_rf2 = self.options.input_format in (None, "rf2")
+        tables = {member.name: member for member in members if may_be_rf2 and packages.is_table(member.name)}
+        others = [member for member in members if member.name not in tables]
+        prefixes = scopes([*(member.document for member in others), *[None] * bool(tables)])
+        if tables:
+            needed = packages.needed(tables)
+            for name in filter(packages.is_transitional, needed):
+                self.notes.say(f"{name} is from before July 2019. Its stated relationships are not read as axioms.")
+            for triples in self._rf2((name, self._table(tables[name])) for name in needed):
+                yield scoped(triples, prefixes[-1])
+        for member, scope in zip(others, prefixes, strict=False):
+            for triples in self.file(member.content(), member.name, None, packings):
                 yield scoped(triples, scope)
+
+    def _table(self, member: Member) -> Iterator[bytes]:
+        with read_errors(member.name):
+            head, chunks = peek(member.content(), 512)
+            if (compression := compression_of(head)) and compression != "zip":
+                chunks = decompressed(chunks, compression, member.name)
+            yield from as_utf8(chunks, self.options.encoding, member.name)
+
+    def _rf2(self, tables: Iterable[tuple[str, Iterator[bytes]]]) -> Iterator[pl.DataFrame]:
+        from sorites.formats.owl.rf2.reader import read_rf2
+
+        functional = partial(_ontology, syntax="functional", options=self.options)
+        return read_rf2(tables, functional, self.options, self.reject)
+
+    def _obographs(self, text: Iterator[bytes], name: str) -> Iterator[pl.DataFrame]:
+        from sorites.formats.owl.graph import Graph
+        from sorites.formats.owl.obographs.reader import read_obographs
+
+        triples = read_obographs(b"".join(text), name, Graph(self.options), self.notes)
+        while batch := list(islice(triples, 50_000)):
+            yield pl.DataFrame(batch, schema=SCHEMA, orient="row")
 
 
 def _ontology(text: Iterator[bytes], name: str, syntax: str, options: ReadOptions) -> Iterator[pl.DataFrame]:

@@ -18,14 +18,15 @@ from sorites.formats.io.rejects import as_options_say
 from sorites.formats.paths.listing import Listed, list_inputs
 from sorites.formats.paths.places import Locate, read_locally
 from sorites.formats.rdf.blank_nodes import scoped, scopes
-from sorites.formats.reading import read_stream
+from sorites.formats.reading import read_members, read_stream
+from sorites.formats.releases import Release, split_off_release
 
 if TYPE_CHECKING:
     from sorites.formats.tabular.relations import RelationReader
 
 
 class Document(NamedTuple):
-    """`source` is a `Listed` input, the name of a table of Spark's catalog, or an object in memory."""
+    """`source` is a `Listed` input, a `Release`, the name of a table of Spark's catalog, or an object in memory."""
 
     source: Any
     scope: str
@@ -44,11 +45,18 @@ def paths_among(sources: Sequence[Any]) -> list[str]:
     return [os.fspath(source) for source in sources if is_path(source)]
 
 
-def documents(locate: Locate, sources: Sequence[Any], as_one: bool = False) -> list[Document]:
-    files = list_inputs(locate, paths_among(sources))
-    objects = [source for source in sources if not is_path(source)]
-    prefixes = scopes([*(file.document for file in files), *range(len(objects))], as_one)
+def documents(locate: Locate, sources: Sequence[Any], options: ReadOptions) -> list[Document]:
+    paths = paths_among(sources)
+    files, releases = split_off_release(list_inputs(locate, paths), paths, options)
+    objects = [*releases, *(source for source in sources if not is_path(source))]
+    prefixes = scopes([*(file.document for file in files), *range(len(objects))], options.one_document)
     return list(map(Document, [*files, *objects], prefixes))
+
+
+def file_names(source: Any) -> list[str]:
+    """The files that the source of a document stands for."""
+    files = source.files if isinstance(source, Release) else [source] if isinstance(source, Listed) else []
+    return [file.name for file in files]
 
 
 def read_document(
@@ -56,7 +64,10 @@ def read_document(
 ) -> Iterator[pl.DataFrame]:
     """Anything but a store or a table of the catalog."""
     source, scope = document
-    if not isinstance(source, Listed) or source.is_delta:
+    if isinstance(source, Release):
+        with source.opened() as members:
+            yield from read_members(members, scope, options, notes, keep)
+    elif not isinstance(source, Listed) or source.is_delta:
         for triples in _read_object(source, options, notes, as_options_say(options, notes, keep)):
             yield scoped(triples, scope)
     elif source.name == STANDARD_STREAM:

@@ -43,6 +43,8 @@ _XML = re.compile(
 )
 _RDF_ELEMENT = re.compile(rb"<(?:[\w.-]+:)?RDF\s")
 _JSON = re.compile(rb'\s*(?:\[\s*)?\{\s*"|\s*(?:\[\s*\]|\{\s*\})\s*\Z')
+_JSON_TOKEN = re.compile(rb'"((?:[^"\\]|\\.)*+)"(\s*:)?|([\[{])|[\]}]')
+_RF2 = re.compile(rb"(?i)\s*id\teffectiveTime\tactive\t")
 _NODE = rb"(?:<[^>]*>|_:[^\s<\"]+)"
 _LITERAL = rb'"(?:[^"\\]|\\.)*+"(?:@[\w-]+|\^\^<[^>]*>)?'
 _STATEMENT = re.compile(rb"%s\s*<[^>]*>\s*(?:%s|%s)\s*(%s)?\s*\.\s*(?:#.*)?" % (_NODE, _NODE, _LITERAL, _NODE))
@@ -87,7 +89,9 @@ def sniff_syntax(head: bytes) -> str:
     if statements == len(content):
         return "nquads"
     if _JSON.match(head):
-        return "jsonld"
+        return "obographs" if _is_obographs(head) else "jsonld"
+    if _RF2.match(head):
+        return "rf2"
     if _XML.match(head) and _RDF_ELEMENT.search(head):
         return "rdfxml"
     if content[0].startswith((b"@prefix", b"@base")):
@@ -109,6 +113,21 @@ def sniff_ontology(head: bytes) -> str | None:
     root = re.match(_XML_ROOT, text)
     # RDF/XML may leave out rdf:RDF, and so have owl:Ontology as its root.
     return "owlxml" if root and not re.search(r":(?:about|ID)\s*=", root[1]) else None
+
+
+def _is_obographs(head: bytes) -> bool:
+    """It may have a @context too, but that declares only prefixes. JSON-LD would have to give its keys a meaning."""
+    depth, section, keys, defined = 0, b"", set(), set()
+    for token in _JSON_TOKEN.finditer(head):
+        key, is_key, opens = token.groups()
+        if key is None:
+            depth += 1 if opens else -1
+        elif is_key and depth == 1:
+            keys.add(section := key)
+        elif is_key and section == b"@context":
+            defined.add(key)
+    own = keys & {b"graphs", b"nodes", b"edges"}
+    return bool(own) and not defined & {*own, b"@vocab"} and not keys & {b"@graph", b"@id", b"@type"}
 
 
 def _starts_turtle(line: bytes) -> bool:

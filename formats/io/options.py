@@ -6,7 +6,10 @@ from dataclasses import dataclass
 
 from sorites.errors import UsageError
 
-INPUT_FORMATS = ("ntriples", "nquads", "turtle", "trig", "rdfxml", "jsonld", "parquet", "functional", "owlxml", "obo")
+INPUT_FORMATS = (
+    *("ntriples", "nquads", "turtle", "trig", "rdfxml", "jsonld", "parquet"),
+    *("functional", "owlxml", "obo", "obographs", "rf2"),
+)
 OUTPUT_FORMATS = ("ntriples", "nquads", "turtle", "parquet", "delta", "store")
 # The compressions that can be written, each with the suffix that it gives to parts.
 OUTPUT_COMPRESSIONS = {"gzip": ".gz", "bzip2": ".bz2", "xz": ".xz", "zstd": ".zst"}

@@ -13,11 +13,13 @@ from sorites.formats.io.files import is_remote, local_path, matches, read_errors
 from sorites.formats.io.notes import ReadNotes
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.owl.catalog import CATALOG, Catalog
+from sorites.formats.owl.rf2 import packages
 from sorites.formats.owl.terms import TYPE
 from sorites.formats.paths.listing import list_inputs
 from sorites.formats.paths.locating import locate, scheme_of
 from sorites.formats.rdf.terms import owl
 from sorites.formats.reading import read_stream
+from sorites.formats.releases import split_off_release
 from sorites.formats.sources import is_path
 
 
@@ -45,15 +47,25 @@ def find_imports(sources: Sequence[Any], options: ReadOptions) -> Imports:
     imports, catalog, files = Imports(), Catalog(), []
     for source in sources:
         found = _local_files(source)
+        ancillary = packages.ancillary(found)
         documents = [file for file in found if os.path.basename(file) != CATALOG]
-        imports.sources += documents if len(documents) < len(found) else [source]
+        has_catalog = len(documents) < len(found)
+        documents = [file for file in documents if file not in ancillary]
+        imports.sources += documents if has_catalog else [source]
         files += documents
         for folder in dict.fromkeys(map(os.path.dirname, found)):
             catalog.read(os.path.join(folder, CATALOG))
     if not catalog:
         return imports
     present: set[str] = set()
-    wanted = [iri for file in files if os.path.isfile(file) for iri in _imports_of(file, options, present)]
+    # A release of SNOMED CT imports nothing, and its files cannot be read one by one.
+    others, _ = split_off_release(list_inputs(locate, files), files, options, least_archives=1)
+    wanted = [
+        iri
+        for file in (listed.name for listed in others)
+        if os.path.isfile(file)
+        for iri in _imports_of(file, options, present)
+    ]
     seen = set(map(os.path.realpath, files))
     while wanted:
         iri = wanted.pop(0)

@@ -23,7 +23,7 @@ from sorites.formats.paths.locating import locate
 from sorites.formats.paths.places import written_locally
 from sorites.formats.rdf.terms import COLUMNS, column_names
 from sorites.formats.rdf.writing import with_graph, write_stream
-from sorites.formats.sources import documents, read_document
+from sorites.formats.sources import documents, file_names, read_document
 from sorites.pipelines.core.data import write_graph_store
 from sorites.pipelines.core.memory import require_memory
 from sorites.pipelines.core.outputs.destination import check_output, in_full, is_stream
@@ -58,13 +58,12 @@ class LocalData:
     def load(self, sources: Sequence[Any], options: ReadOptions, constants: Collection[str]) -> Table:
         self.ids(sorted(constants))
         tables: list[Table] = []
-        inputs, rows = documents(locate, sources, options.one_document), 0
+        inputs, rows = documents(locate, sources, options), 0
         self._inputs += in_full(locate, sources)
         rejects = clear_rejects(locate, options, sources)
         with keeping_rejects(rejects, options.rejects, self.notes) as keep:
             for document in inputs:
-                if isinstance(document.source, Listed):
-                    self.notes.files.append(document.source.name)
+                self.notes.files += file_names(document.source)
                 if isinstance(document.source, Listed) and document.source.is_store:
                     tables.append(self._read_store(document.source, document.scope))
                 else:

@@ -16,7 +16,7 @@ from sorites.dictionary.spark import SparkDictionary
 from sorites.formats.io.files import read_errors
 from sorites.formats.io.notes import ReadNotes
 from sorites.formats.paths.listing import Listed
-from sorites.formats.sources import Document, documents, paths_among, read_document
+from sorites.formats.sources import Document, documents, file_names, paths_among, read_document
 from sorites.pipelines.backends.spark.blocks.cells import Cell, Cells, Kind
 from sorites.pipelines.backends.spark.blocks.encoding import as_blocks
 from sorites.pipelines.backends.spark.io.diagnostics import report_diagnostics
@@ -48,12 +48,11 @@ class Loader:
     def read(self, sources: Sequence[Any], notes: ReadNotes) -> Cells | DataFrame:
         """Kept cells. A store that is all that a run reads is encoded already, and comes as its table of ids."""
         work, task, options = self._work, self._task, self._task.options
-        inputs = documents(work.locate, sources, options.one_document)
+        inputs = documents(work.locate, sources, options)
         rejects = clear_rejects(work.locate, options, paths_among(sources))
         files, parts = [], []
         for number, (source, scope) in enumerate(inputs):
-            if isinstance(source, Listed):
-                notes.files.append(source.name)
+            notes.files += file_names(source)
             if (table := as_frame(source, work, notes.say)) is not None:
                 parts.append(read_frame(number, *table, scope, task, work))
             elif not isinstance(source, Listed):

@@ -1,0 +1,1 @@
+"""Reads OBO Graphs JSON: `document.py` checks its shape, `meta.py` maps annotations, and `reader.py` the axioms."""

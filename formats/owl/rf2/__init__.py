@@ -1,0 +1,1 @@
+"""Reads SNOMED CT's RF2: `packages.py` picks the files, `tables.py` the rows, and `reader.py` maps them."""

@@ -1,0 +1,92 @@
+"""Reads the tab-separated tables of RF2 and checks their rows. RF2 has no quoting, so a quote is just a character."""
+
+from collections.abc import Callable, Iterator
+from itertools import chain
+
+import polars as pl
+
+from sorites.errors import InputError
+from sorites.formats.io.notes import Reject
+from sorites.formats.io.text import LineTooLong, line_blocks, not_utf8, with_line_feeds
+
+_IDENTIFIER = r"[0-9]{1,18}", "an SCTID"
+# For each column that is used, a pattern for its cells and what that means. Work in progress has no time yet.
+_VERSION = {
+    "id": (r"\S+", "an id"),
+    "effectiveTime": (r"(?:[0-9]{8})?", "a date written as YYYYMMDD"),
+    "active": ("[01]", "0 or 1"),
+}
+_KINDS = (
+    {**_VERSION, "owlExpression": (r".*", "text")},
+    {
+        **_VERSION,
+        "conceptId": _IDENTIFIER,
+        "typeId": _IDENTIFIER,
+        "languageCode": (r"[A-Za-z]{2,3}(?:-[A-Za-z0-9]{2,8})*", "a language code"),
+        "term": (r".*", "text"),
+    },
+)
+
+
+def read_table(text: Iterator[bytes], name: str, reject: Callable[[Reject], None]) -> Iterator[pl.DataFrame]:
+    """The rows of an OWL reference set or of descriptions, in at least one frame, each with its `line`."""
+    blocks = _lines(text, name)
+    if (first := next(blocks, None)) is None:
+        raise InputError("The file is empty, and lacks even the header row of an RF2 table.", name)
+    header = [column.strip().lower() for column in first["text"][0].split("\t")]
+    kind = next((kind for kind in _KINDS if all(column.lower() in header for column in kind)), None)
+    if kind is None:
+        wanted = " or ".join(", ".join(kind) for kind in _KINDS)
+        cause = "This is not the header row of an OWL reference set or of descriptions."
+        raise InputError(
+            f"{cause} Among its columns, with tabs between them, must be {wanted}.", name, first["line"][0]
+        )
+    cells = {column: pl.col("cells").list.get(header.index(column.lower()), null_on_oob=True) for column in kind}
+    width = pl.col("cells").list.len()
+    faults = [
+        pl.when(width != len(header)).then(pl.format(f"The row has {{}} fields, and the header {len(header)}.", width)),
+        *(_cell_fault(column, *expected) for column, expected in kind.items()),
+        *([_expression_fault()] if "owlExpression" in kind else []),
+    ]
+    for lines in chain([first[1:]], blocks):
+        rows = lines.with_columns(cells=pl.col("text").str.split("\t")).with_columns(**cells)
+        rows = rows.with_columns(fault=pl.coalesce(faults))
+        for line, fault, content in rows.drop_nulls("fault").select("line", "fault", "text").iter_rows():
+            reject(Reject(name, line, fault, content))
+        yield rows.filter(pl.col("fault").is_null()).select("line", *kind)
+
+
+def _cell_fault(column: str, pattern: str, meaning: str) -> pl.Expr:
+    fault = pl.format(f'The {column} "{{}}" is not {meaning}.', pl.col(column).str.head(60))
+    return pl.when(~pl.col(column).str.contains(rf"\A{pattern}\z")).then(fault)
+
+
+def _expression_fault() -> pl.Expr:
+    """A row that is not complete in itself would run on into the next."""
+    bare = pl.col("owlExpression").str.replace_all(r'"(?:[^"\\]|\\.)*"|<[^<>]*>', "")
+    is_balanced = bare.str.count_matches("(", literal=True) == bare.str.count_matches(")", literal=True)
+    is_whole = is_balanced & bare.str.contains(r'\A\s*[A-Za-z]+\s*\([^"]*\)\s*\z') & ~bare.str.contains(r"[\s(]#")
+    fault = "The owlExpression is not one whole construct of OWL functional syntax. Check its brackets and quotes."
+    return pl.when((pl.col("active") == "1") & ~is_whole).then(pl.lit(fault))
+
+
+def _lines(text: Iterator[bytes], name: str) -> Iterator[pl.DataFrame]:
+    """Those that are not blank."""
+    line = 1
+    try:
+        for block in line_blocks(with_line_feeds(text)):
+            texts = pl.Series("text", [block.decode()]).str.split("\n").explode()[:-1]
+            lines = texts.to_frame().with_row_index("line", line).filter(texts.str.contains(r"\S"))
+            line += len(texts)
+            if len(lines):
+                yield lines
+    except UnicodeDecodeError as error:
+        raise InputError(not_utf8(error), name, line + error.object.count(b"\n", 0, error.start)) from None
+    except LineTooLong as error:
+        raise error.located(name, line) from None
+
+
+def current(rows: pl.DataFrame) -> pl.DataFrame:
+    """The latest row of each id, if it is active. The order stays."""
+    time = pl.col("effectiveTime").replace("", "99999999").cast(pl.UInt32)
+    return rows.filter(time == time.max().over("id")).unique("id", keep="last", maintain_order=True).filter(active="1")
