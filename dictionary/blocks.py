@@ -30,7 +30,10 @@ class Origin(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """`triples` has three rows of positions in `terms`, and `origins` an `Origin` for each triple."""
+    """`triples` has three rows of positions in `terms`, and `origins` an `Origin` for each triple.
+
+    With graphs it has a fourth row. Such blocks are only encoded, and never reasoned on.
+    """
 
     terms: pl.Series
     triples: NDArray[np.uint32]
@@ -56,7 +59,9 @@ class Block:
         numbers[mentions] = order
         used = np.sort(mentions[numbers.take(mentions) == order])
         numbers[used] = order[: len(used)]
-        return Block(self.terms.gather(used), numbers.take(mentions).reshape(3, -1), self.origins.take(positions))
+        return Block(
+            self.terms.gather(used), numbers.take(mentions).reshape(len(self.triples), -1), self.origins.take(positions)
+        )
 
     def sizes(self) -> NDArray[np.int64]:
         """About how many bytes each triple takes as text."""
@@ -82,16 +87,18 @@ class Block:
     @staticmethod
     def from_bytes(data: bytes) -> Block:
         terms, triples, origins = (column.values for column in pa.ipc.open_stream(data).read_next_batch())
-        return Block(pl.Series(terms), triples.to_numpy().reshape(3, -1), origins.to_numpy())
+        width = len(triples) // len(origins) if len(origins) else 3
+        return Block(pl.Series(terms), triples.to_numpy().reshape(width, -1), origins.to_numpy())
 
 
 def concatenated(blocks: Iterable[Block]) -> Block:
     """One block in which each term occurs once. Triples that several blocks have stay repeated."""
-    dictionary, triples, origins = Dictionary(), [np.zeros((3, 0), np.uint32)], [np.zeros(0, np.uint8)]
+    dictionary, triples, origins = Dictionary(), [], [np.zeros(0, np.uint8)]
     for block in blocks:
         triples.append(dictionary.encode(block.terms).take(block.triples))
         origins.append(block.origins)
-    return Block(dictionary.decode(np.arange(len(dictionary))), np.hstack(triples), np.concatenate(origins))
+    rows = np.hstack([part for part in triples if part.size] or [np.zeros((3, 0), np.uint32)])
+    return Block(dictionary.decode(np.arange(len(dictionary))), rows, np.concatenate(origins))
 
 
 class BlockEncoder:

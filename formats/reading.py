@@ -1,5 +1,6 @@
 """Reads one file: unpacks it, detects its syntax, and hands it to the reader of that syntax."""
 
+import json
 import os
 import posixpath
 import re
@@ -25,6 +26,7 @@ from sorites.formats.io.streams import as_stream, chunks_of, peek
 from sorites.formats.io.text import as_utf8
 from sorites.formats.owl.rf2 import packages
 from sorites.formats.rdf.blank_nodes import scoped, scopes
+from sorites.formats.rdf.graphs import as_asked
 from sorites.formats.rdf.lines import SCHEMA
 from sorites.formats.rdf.ntriples import read_lines
 from sorites.formats.rdf.prefixes import declared_prefixes
@@ -53,7 +55,7 @@ def read_stream(
     with read_errors(name):
         for triples in reading.file(chunks_of(stream), name, stream if _is_at_start(stream) else None, 0):
             rows += len(triples)
-            yield scoped(triples, scope)
+            yield _finished(triples, name, scope, options, notes)
     # Spark leaves a part for each task, even if that had no rows.
     if not rows and notes.rejected == rejected and not os.path.basename(name).startswith("part-"):
         notes.say(f"{name} {NO_TRIPLES}")
@@ -64,7 +66,7 @@ def read_members(
 ) -> Iterator[pl.DataFrame]:
     """The same for files that have to be read together."""
     for triples in _Reading(options, notes, as_options_say(options, notes, reject)).members(members, 0):
-        yield scoped(triples, scope)
+        yield _finished(triples, members[0].name, scope, options, notes)
 
 
 def archive_members(stream: BinaryIO, name: str) -> list[Member]:
@@ -97,13 +99,21 @@ def read_split(
 ) -> Generator[pl.DataFrame, None, int]:
     """The same for whole lines of N-Triples or N-Quads in UTF-8. It numbers them from 1, and returns their count."""
     text = as_utf8(text, options.encoding, name) if is_first else text
-    frames = read_lines(text, name, quads, options, notes, as_options_say(options, notes, reject))
+    frames = read_lines(text, name, quads, options, as_options_say(options, notes, reject))
     with read_errors(name), closing(frames):
         try:
             while True:
-                yield scoped(next(frames), scope)
+                yield _finished(next(frames), name, scope, options, notes)
         except StopIteration as end:
             return int(end.value)
+
+
+def _finished(triples: pl.DataFrame, name: str, scope: str, options: ReadOptions, notes: ReadNotes) -> pl.DataFrame:
+    triples = scoped(as_asked(triples, options, notes), scope)
+    if not options.sought:
+        return triples
+    sought = pl.DataFrame(list(options.sought), triples.columns[: len(options.sought[0])], orient="row")
+    return triples.join(sought, sought.columns, "semi").with_columns(graph=pl.lit(json.dumps(name)))
 
 
 @dataclass
@@ -146,7 +156,7 @@ class _Reading:
     def _text(self, text: Iterator[bytes], name: str, syntax: str) -> Iterator[pl.DataFrame]:
         # Each reader is imported when it is needed, so that a small run starts fast.
         if syntax in ("ntriples", "nquads"):
-            return read_lines(text, name, syntax == "nquads", self.options, self.notes, self.reject)
+            return read_lines(text, name, syntax == "nquads", self.options, self.reject)
         if syntax in ("turtle", "trig"):
             from sorites.formats.rdf.turtle import read_turtle
 

@@ -18,6 +18,7 @@ from sorites.formats.io.rejects import as_options_say
 from sorites.formats.paths.listing import Listed, list_inputs
 from sorites.formats.paths.places import Locate, read_locally
 from sorites.formats.rdf.blank_nodes import scoped, scopes
+from sorites.formats.rdf.graphs import as_asked
 from sorites.formats.reading import read_members, read_stream
 from sorites.formats.releases import Release, split_off_release
 
@@ -69,7 +70,7 @@ def read_document(
             yield from read_members(members, scope, options, notes, keep)
     elif not isinstance(source, Listed) or source.is_delta:
         for triples in _read_object(source, options, notes, as_options_say(options, notes, keep)):
-            yield scoped(triples, scope)
+            yield scoped(as_asked(triples, options, notes), scope)
     elif source.name == STANDARD_STREAM:
         # Unbuffered: Python aborts if it ends while a thread waits inside the buffer of standard input.
         stream = getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)
@@ -104,7 +105,7 @@ def _read_object(
 
         return read_table(*read_delta(source.entry.place, source.name), source.name, options, notes, reject)
     if is_graph(source):
-        return graph_frames(source, name, options, notes, reject)
+        return graph_frames(source, name, options, reject)
     if is_frame(source):
         return read_frame(source, name, options, notes, reject)
     raise UsageError(f"A source is a path, an rdflib Graph or a table of terms, not {type(source).__name__}.")

@@ -12,7 +12,7 @@ from sorites.pipelines.runtime.outputs import Outputs
 def options_and_outputs(output: str | None, flags: Mapping[str, Any], **more: Any) -> tuple[Options, Outputs]:
     names = "format", "output_graph", "overwrite", "compression", "output_columns"
     format, graph, overwrite, compression, columns = map(flags.get, names)
-    writing = WriteOptions(format, graph, bool(overwrite), compression, columns)
+    writing = WriteOptions(format, graph, bool(overwrite), compression, columns, flags.get("graphs") == "separate")
     outputs = Outputs(output, writing, flags.get("report"), **more)
     options = {name: value for name, value in flags.items() if name in RunOptions.__annotations__}
     if options.get("on_error") == "skip":

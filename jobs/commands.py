@@ -9,6 +9,7 @@ from sorites.errors import UsageError
 from sorites.jobs.flags import (
     EXIT_ZERO,
     FACTS,
+    GRAPHS,
     HEADER,
     PREFIX,
     RULES,
@@ -128,24 +129,32 @@ def classify(inputs: Names, output: str, all_pairs: bool, exit_zero: bool, flags
 
 
 @command(
-    inputs(), flag("--output -o", "The folder of the store.", "STORE", required=True), groups="Reading Results Spark"
+    inputs(),
+    flag("--output -o", "The folder of the store.", "STORE", required=True),
+    GRAPHS,
+    groups="Reading Results Spark",
 )
-def compress(inputs: Names, output: str, flags: Flags) -> None:
+def compress(inputs: Names, output: str, graphs: str | None, flags: Flags) -> None:
     """Write the inputs as a store: a dictionary of terms, and the triples as integers."""
-    _copy(inputs, output, flags | {"format": "store"})
+    _copy(inputs, output, graphs or "union", flags | {"format": "store"})
 
 
-@command(STORE, output(), groups="Writing Results Spark")
-def decompress(store: str, output: str, flags: Flags) -> None:
+@command(
+    STORE,
+    output(),
+    flag("--graphs", "By default, graphs stay as the store has them.", "union|separate"),
+    groups="Writing Results Spark",
+)
+def decompress(store: str, output: str, graphs: str | None, flags: Flags) -> None:
     """Write the triples of a store as RDF."""
-    _copy([store], output, flags)
+    _copy([store], output, graphs, flags)
 
 
-def _copy(inputs: Names, output: str, flags: Flags) -> None:
+def _copy(inputs: Names, output: str, graphs: str | None, flags: Flags) -> None:
     from sorites.jobs.arguments import options_and_outputs
     from sorites.pipelines.runtime.copy import perform
 
-    perform(inputs, *options_and_outputs(output, flags))
+    perform(inputs, graphs, *options_and_outputs(output, flags | {"graphs": graphs}))
 
 
 @command(

@@ -12,6 +12,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 TRIPLE = "[triple]"
+# With separate graphs, the input: each triple, and then its graph.
+DATASET = "dataset#"
 RDF_TYPE = "<http://www.w3.org/1999/02/22-rdf-syntax-ns#type>"
 STANDARD_PREFIXES = {
     "rdf": "http://www.w3.org/1999/02/22-rdf-syntax-ns#",

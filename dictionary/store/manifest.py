@@ -12,10 +12,12 @@ from sorites.dictionary.store.folder import Folder
 from sorites.errors import InputError
 from sorites.formats.io.files import read_errors
 from sorites.formats.paths.layouts import GENERATION, MANIFEST
+from sorites.formats.rdf.graphs import QUAD_COLUMNS
 from sorites.formats.rdf.terms import COLUMNS
 
 FORMAT = "sorites-store"
-VERSION = 1
+# A store is written in the lowest version that can hold it, so that older releases read as many as they can.
+VERSION = 2
 TABLE_COLUMNS = {"terms": ("id", "term"), "triples": COLUMNS}
 
 _RELATIVE_PATH = re.compile(r"[A-Za-z0-9][\w.-]*(?:/[A-Za-z0-9][\w.-]*)*", re.ASCII)
@@ -32,13 +34,22 @@ Tables = dict[str, list[DataFile]]
 
 @dataclass(frozen=True)
 class Manifest:
-    """`closure` is what `update` needs beside the graph. Readers of the graph never look into it."""
+    """`closure` is what `update` needs beside the graph. Readers of the graph never look into it.
+
+    With `graphs`, the triples have a fourth column.
+    """
 
     tables: Tables
     closure: Any = None
+    graphs: bool = False
+
+    def columns(self, graphs: bool) -> tuple[str, ...]:
+        """Those of the triples, for a reader that does or does not want their `graphs`."""
+        return QUAD_COLUMNS if self.graphs and graphs else COLUMNS
 
     def text(self) -> bytes:
-        content = {"format": FORMAT, "version": VERSION, "tables": listed(self.tables)}
+        version = {"version": 2, "graphs": True} if self.graphs else {"version": 1}
+        content = {"format": FORMAT, **version, "tables": listed(self.tables)}
         return json.dumps(content | ({"closure": self.closure} if self.closure else {}), indent=2).encode() + b"\n"
 
 
@@ -78,7 +89,8 @@ def parse_manifest(content: bytes, store: str) -> Manifest:
         if manifest["format"] != FORMAT:
             raise ValueError
         check_version(store, "format", manifest["version"], VERSION)
-        return Manifest(parse_tables({n: manifest["tables"][n] for n in TABLE_COLUMNS}), manifest.get("closure"))
+        tables = parse_tables({name: manifest["tables"][name] for name in TABLE_COLUMNS})
+        return Manifest(tables, manifest.get("closure"), manifest["version"] > 1 and manifest.get("graphs") is True)
 
 
 def check_version(store: str, what: str, version: Any, newest: int) -> None:

@@ -25,7 +25,6 @@ from sorites.formats.io.files import read_errors
 from sorites.formats.io.streams import in_parallel
 from sorites.formats.paths.places import read_locally, written_locally
 from sorites.formats.rdf.blank_nodes import scoped
-from sorites.formats.rdf.terms import COLUMNS
 
 Table = tuple[NDArray[np.uint32], ...]
 
@@ -34,17 +33,20 @@ _GROUP_ROWS = 1 << 18
 _THREADS = min(pl.thread_pool_size(), 8)
 
 
-def read_store(folder: Folder, dictionary: Dictionary, scope: str | None = None) -> Table:
-    """A store's triples, in the ids of `dictionary`. `scope` sets its blank nodes apart from those of other inputs."""
+def read_store(folder: Folder, dictionary: Dictionary, scope: str | None = None, graphs: bool = False) -> Table:
+    """A store's triples in the ids of `dictionary`, and their `graphs` if it has any.
+
+    `scope` sets its blank nodes apart from those of other inputs.
+    """
     listing = read_manifest(folder)
     try:
         index, terms = _read_terms(folder, listing.tables["terms"])
-        triples = _read_table(folder, listing.tables["triples"], COLUMNS, index)
+        triples = _read_table(folder, listing.tables["triples"], listing.columns(graphs), index)
     except InputError:
         if read_manifest(folder) == listing:
             raise
         # A writer has finished meanwhile, and has removed the files.
-        return read_store(folder, dictionary, scope)
+        return read_store(folder, dictionary, scope, graphs)
     # Some rule sets draw conclusions from every term that the run knows.
     in_use = occurring([triples], len(terms))
     dense = np.zeros(len(terms), np.uint32)

@@ -10,7 +10,7 @@ INPUT_FORMATS = (
     *("ntriples", "nquads", "turtle", "trig", "rdfxml", "jsonld", "parquet"),
     *("functional", "owlxml", "obo", "obographs", "rf2"),
 )
-OUTPUT_FORMATS = ("ntriples", "nquads", "turtle", "rdfxml", "functional", "parquet", "delta", "store")
+OUTPUT_FORMATS = ("ntriples", "nquads", "turtle", "trig", "rdfxml", "functional", "parquet", "delta", "store")
 # The compressions that can be written, each with the suffix that it gives to parts.
 OUTPUT_COMPRESSIONS = {"gzip": ".gz", "bzip2": ".bz2", "xz": ".xz", "zstd": ".zst"}
 
@@ -28,6 +28,10 @@ class ReadOptions:
     annotations: bool = True
     # The files of a deletion all name the store's blank nodes, so their labels stay as they are.
     one_document: bool = False
+    # Whether each triple comes with its graph.
+    graphs: bool = False
+    # To find where some triples or quads are stated: a file gives only those, with its name in the place of the graph.
+    sought: tuple[tuple[str, ...], ...] = ()
 
     def __post_init__(self) -> None:
         _check_choice("--on-error", self.on_error, ("fail", "skip"))
@@ -47,6 +51,8 @@ class WriteOptions:
     overwrite: bool = False
     compression: str | None = None
     columns: Sequence[str] | None = None
+    # Whether each triple has a graph of its own.
+    graphs: bool = False
 
     def __post_init__(self) -> None:
         if self.format is not None:

@@ -15,29 +15,34 @@ RESULT_MARKER = "_SORITES"
 SUCCESS_MARKER = "_SUCCESS"
 TABLE_PREFIX = "table:"
 
-PART_SUFFIXES = {"ntriples": ".nt", "nquads": ".nq", "turtle": ".ttl", "parquet": ".parquet"}
+PART_SUFFIXES = {"ntriples": ".nt", "nquads": ".nq", "turtle": ".ttl", "trig": ".trig", "parquet": ".parquet"}
 
 # These are put in order as a whole, so they are always one file.
 DOCUMENT_SYNTAXES = ("rdfxml", "functional")
 
+# These have one statement for the triples of a subject, as far as those come together.
+GROUPING_SYNTAXES = ("turtle", "trig")
+
+_WITH_GRAPHS = "nquads", "trig", "parquet", "delta"
 _RDFXML_SUFFIXES = ".owl", ".rdf"
 _UNWRITABLE = ".xml", ".json"
-_WRITABLE = ".nt, .nq, .ttl, .owl, .rdf, .ofn or .parquet"
+_WRITABLE = ".nt, .nq, .ttl, .trig, .owl, .rdf, .ofn or .parquet"
 _RESULT_ENTRY = re.compile(rf"\.?(?:part-\d.*|_SUCCESS|{RESULT_MARKER}|_(?:started|committed)_.*)(?:\.crc)?|\.DS_Store")
 
 
 class Output(NamedTuple):
-    """`syntax` is one of OUTPUT_FORMATS. `graph` is a term, for N-Quads or a column of a table."""
+    """`syntax` is one of OUTPUT_FORMATS. `graph` is a term for all triples, and with `graphs` each has its own."""
 
     syntax: str
     compression: str | None
     one_file: bool
     graph: str | None
     columns: Sequence[str] = ("subject", "predicate", "object")
+    graphs: bool = False
 
     @property
     def all_columns(self) -> list[str]:
-        return [*self.columns, "graph"] if self.graph else list(self.columns)
+        return [*self.columns, "graph"] if self.graph or self.graphs else list(self.columns)
 
     def part_name(self, number: int, tag: str = "") -> str:
         packing = OUTPUT_COMPRESSIONS[self.compression] if self.compression else ""
@@ -67,27 +72,33 @@ def plan_output(path: str, options: WriteOptions) -> Output:
     one_file = path == "-" or named is not None or compression is not None or options.format in DOCUMENT_SYNTAXES
 
     syntax = named or options.format or "ntriples"
-    if options.graph is not None and syntax == "ntriples" and named is None:
+    if options.graphs and options.graph is not None:
+        raise UsageError("--output-graph puts all triples in one graph, so it does not go with separate graphs.", path)
+    if (options.graph is not None or options.graphs) and syntax == "ntriples" and named is None:
         syntax = "nquads"
     if options.format not in (None, syntax) and (options.format, syntax) != ("ntriples", "nquads"):
         raise UsageError(f"The suffix says {syntax}, but --format says {options.format}.", path)
     if (syntax in ("delta", "store") and one_file) or (syntax == "parquet" and compression):
         raise UsageError(f"--format {syntax} cannot be written here. Name a folder.", path)
-    if options.graph is not None and syntax not in ("nquads", "parquet", "delta"):
-        raise UsageError(f"--output-graph needs a format that has graphs, .nq or a table, not {syntax}.", path)
+    if options.graph is not None and syntax not in _WITH_GRAPHS:
+        raise UsageError(f"--output-graph needs a format that has graphs, .nq, .trig or a table, not {syntax}.", path)
+    if options.graphs and syntax not in (*_WITH_GRAPHS, "store"):
+        cure = "Name a .nq, .trig or .parquet file, or give --graphs union."
+        raise UsageError(f"Named graphs cannot be written as {syntax}. {cure}", path)
     if options.compression is not None:
         if syntax in ("parquet", "delta", "store"):
             raise UsageError("Parquet, tables and stores are compressed already. Leave out --compression.", path)
         if one_file and path != "-" and options.compression != compression:
             suffix = OUTPUT_COMPRESSIONS[options.compression]
             raise UsageError(f"With --compression {options.compression}, a file's name must end in {suffix}.", path)
-    output = Output(syntax, compression or options.compression, one_file, options.graph and f"<{options.graph}>")
+    graph = options.graph and f"<{options.graph}>"
+    output = Output(syntax, compression or options.compression, one_file, graph, graphs=options.graphs)
     if options.columns is None:
         return output
     if syntax not in ("parquet", "delta"):
         raise UsageError(f"--output-columns is for Parquet and tables, not {syntax}.", path)
-    if output.graph and "graph" in map(str.lower, options.columns):
-        raise UsageError("With --output-graph, the fourth column is called graph. Name the others differently.", path)
+    if (graph or output.graphs) and "graph" in map(str.lower, options.columns):
+        raise UsageError("With graphs, the fourth column is called graph. Name the others differently.", path)
     return output._replace(columns=options.columns)
 
 

@@ -10,10 +10,11 @@ from sorites.errors import InputError
 from sorites.formats.io.notes import ReadNotes, Reject
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.rdf.blank_nodes import AnonymousNodes
+from sorites.formats.rdf.graphs import quad_frame
 from sorites.formats.rdf.iris import BadTerm, is_absolute, shortened
 from sorites.formats.rdf.jsonld_limits import within_limits
-from sorites.formats.rdf.lines import SCHEMA, split_canonical
-from sorites.formats.rdf.quads import BATCH_QUADS, checked_triple
+from sorites.formats.rdf.lines import split_canonical
+from sorites.formats.rdf.quads import BATCH_QUADS, checked_quad
 from sorites.formats.rdf.statements import TOKEN_TOO_LONG, cause_of
 from sorites.formats.rdf.terms import CANONICAL_LINE
 
@@ -29,13 +30,13 @@ def read_jsonld(
         return
     unmapped: set[str] = set()
     # A strict parser drops triples with a relative or invalid IRI without a word, as the standard tells it to.
-    frames = list(_frames(content, name, True, options, notes, reject, unmapped))
+    frames = list(_frames(content, name, True, options, reject, unmapped))
     if unmapped:
         keys = ", ".join(f'"{shortened(key)}"' for key in sorted(unmapped)[:5]) + ", ..." * (len(unmapped) > 5)
         notes.say(f"{name}: keys that the @context does not map to an IRI give no triples: {keys}.")
         if not options.lenient:
             # Only a strict parser also leaves out what is nested under such keys.
-            frames = list(_frames(content, name, False, options, notes, reject, unmapped))
+            frames = list(_frames(content, name, False, options, reject, unmapped))
     yield from map(AnonymousNodes().numbered, frames)
 
 
@@ -44,7 +45,6 @@ def _frames(
     name: str,
     lenient: bool,
     options: ReadOptions,
-    notes: ReadNotes,
     reject: Callable[[Reject], None],
     unmapped: set[str],
 ) -> Iterator[pl.DataFrame]:
@@ -59,10 +59,10 @@ def _frames(
                 unmapped.add(key)
                 continue
             try:
-                triples.append(checked_triple(quad, options, notes))
+                triples.append(checked_quad(quad, options))
             except BadTerm as error:
                 reject(Reject(name, None, str(error), f"{quad} ."))
-        yield pl.DataFrame(triples, schema=SCHEMA, orient="row")
+        yield quad_frame(triples)
 
 
 def _next_batch(parser: ox.QuadParser, name: str) -> list[ox.Quad]:

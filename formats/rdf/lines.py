@@ -12,7 +12,6 @@ import polars as pl
 from sorites.formats.io.text import not_utf8
 from sorites.formats.rdf.terms import COLUMNS
 
-UNION_OF_GRAPHS = "The input has named graphs. They are read as one graph, their union."
 SCHEMA = dict.fromkeys(COLUMNS, pl.String)
 
 _SAMPLE_LINES = 32

@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import polars as pl
 
-from sorites.formats.io.notes import ReadNotes, Reject
+from sorites.formats.io.notes import Reject
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.io.streams import in_parallel
 from sorites.formats.io.text import LineTooLong, line_blocks, with_line_feeds
-from sorites.formats.rdf.lines import SCHEMA, UNION_OF_GRAPHS, BadLine, Layout, common_layouts, decode_lines
+from sorites.formats.rdf.graphs import GRAPH, quad_frame, together
+from sorites.formats.rdf.lines import BadLine, Layout, common_layouts, decode_lines
 from sorites.formats.rdf.spellings import canonical_terms
 from sorites.formats.rdf.terms import BLANK, IRI
 
@@ -25,39 +26,38 @@ _GRAPH_NAME = rf"[ \t]+(?:{IRI}|{BLANK})\z"
 class ParsedLines(NamedTuple):
     triples: pl.DataFrame
     bad: list[BadLine]
-    named_graphs: bool
 
 
 def parse_lines(lines: pl.Series, options: ReadOptions, quads: bool = False) -> ParsedLines:
     """Parse lines that have no line ends. When `options` say to fail, only the first bad line is reported."""
-    frames, named_graphs = [], False
+    frames = []
     positions = pl.int_range(len(lines), eager=True)
     for layout in common_layouts(lines):
-        triples, taken, in_graph = _read_as(layout, lines, quads)
+        triples, taken = _read_as(layout, lines, quads)
         frames.append(triples)
-        named_graphs |= in_graph
         if taken.all():
-            return ParsedLines(pl.concat(frames), [], named_graphs)
+            return ParsedLines(together(frames), [])
         positions, lines = positions.filter(~taken), lines.filter(~taken)
     bad: list[BadLine] = []
     for parsed in _parse_others(positions, lines, options, quads):
         frames.append(parsed.triples)
         bad += parsed.bad
-        named_graphs |= parsed.named_graphs
         if bad and options.on_error == "fail":
             break
-    return ParsedLines(pl.concat(frames), bad, named_graphs)
+    return ParsedLines(together(frames), bad)
 
 
-def _read_as(layout: Layout, lines: pl.Series, quads: bool) -> tuple[pl.DataFrame, pl.Series, bool]:
-    """The triples of the lines that need no parser in this layout, which lines those are, and if any names a graph."""
+def _read_as(layout: Layout, lines: pl.Series, quads: bool) -> tuple[pl.DataFrame, pl.Series]:
+    """The triples of the lines that need no parser in this layout, and which lines those are."""
     *start, rest = layout.cut(lines)
     without_graph = rest.str.replace(_GRAPH_NAME, "") if quads else rest
     subjects, predicates, objects = map(canonical_terms, [*start, without_graph])
     triples = pl.DataFrame([subjects, predicates, objects])
     taken = subjects.is_not_null() & predicates.is_not_null() & objects.is_not_null()
-    in_graph = quads and (taken & (without_graph.str.len_bytes() < rest.str.len_bytes())).any()
-    return triples if taken.all() else triples.filter(taken), taken, in_graph
+    if quads and (in_graph := without_graph.str.len_bytes() < rest.str.len_bytes()).any():
+        graphs = pl.lit(rest).str.strip_prefix(pl.lit(without_graph)).str.strip_chars_start(" \t")
+        triples = triples.with_columns(pl.when(in_graph).then(graphs).alias(GRAPH))
+    return triples if taken.all() else triples.filter(taken), taken
 
 
 def _parse_others(positions: pl.Series, lines: pl.Series, options: ReadOptions, quads: bool) -> Iterator[ParsedLines]:
@@ -67,7 +67,7 @@ def _parse_others(positions: pl.Series, lines: pl.Series, options: ReadOptions, 
     if len(lines) <= _FEW_LINES:
         yield _parse_each(positions, lines, options, quads)
     elif (parsed := whole_lines(lines, quads)) is not None:
-        yield ParsedLines(parsed[0], [], parsed[1])
+        yield ParsedLines(parsed, [])
     else:
         size = max(len(lines) // 8, _FEW_LINES)
         for start in range(0, len(lines), size):
@@ -81,7 +81,7 @@ def _parse_each(positions: pl.Series, lines: pl.Series, options: ReadOptions, qu
     from sorites.formats.rdf.statements import parse_statement
 
     syntax = ox.RdfFormat.N_QUADS if quads else ox.RdfFormat.N_TRIPLES
-    triples, bad, named_graphs = [], [], False
+    triples, bad = [], []
     for position, line in zip(positions.to_list(), lines.to_list(), strict=True):
         try:
             # Files that were joined with `cat` have byte-order marks within.
@@ -92,9 +92,8 @@ def _parse_each(positions: pl.Series, lines: pl.Series, options: ReadOptions, qu
                 break
         else:
             if statement is not None:
-                triples.append(statement[0])
-                named_graphs |= statement[1]
-    return ParsedLines(pl.DataFrame(triples, schema=SCHEMA, orient="row"), bad, named_graphs)
+                triples.append(statement)
+    return ParsedLines(quad_frame(triples), bad)
 
 
 def read_lines(
@@ -102,7 +101,6 @@ def read_lines(
     name: str,
     quads: bool,
     options: ReadOptions,
-    notes: ReadNotes,
     reject: Callable[[Reject], None],
 ) -> Generator[pl.DataFrame, None, int]:
     """The triples in batches. It returns the number of lines, from which a later split of the file counts on."""
@@ -118,8 +116,6 @@ def read_lines(
             for count, undecodable, parsed in results:
                 for position, cause, line in sorted(undecodable + parsed.bad):
                     reject(Reject(name, first_line + position, cause, line))
-                if parsed.named_graphs:
-                    notes.say(UNION_OF_GRAPHS)
                 first_line += count
                 yield parsed.triples
     except LineTooLong as error:

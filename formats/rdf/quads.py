@@ -5,12 +5,11 @@ from collections.abc import Iterable
 import polars as pl
 import pyoxigraph as ox
 
-from sorites.formats.io.notes import ReadNotes
 from sorites.formats.io.options import ReadOptions
+from sorites.formats.rdf.graphs import GRAPH, Quad
 from sorites.formats.rdf.iris import BadTerm, blank_term, iri_term, literal_term
-from sorites.formats.rdf.lines import UNION_OF_GRAPHS, decode_lines, split_canonical
+from sorites.formats.rdf.lines import decode_lines, split_canonical
 from sorites.formats.rdf.statements import RDF_12
-from sorites.formats.rdf.terms import Triple
 
 BATCH_QUADS = 20_000
 
@@ -18,46 +17,37 @@ _WITH_GRAPH = r'\A(?:".*"[^ "]*|[^" ][^ ]*) [^ "]+\z'
 _RDF_12_TERM = r"\A<<|--(?:ltr|rtl)\z"
 
 
-def whole_lines(lines: pl.Series, quads: bool) -> tuple[pl.DataFrame, bool] | None:
-    """Lines of N-Triples or N-Quads and whether any names a graph, or None if any needs a closer look."""
+def whole_lines(lines: pl.Series, quads: bool) -> pl.DataFrame | None:
+    """Lines of N-Triples or N-Quads, or None if any needs a closer look."""
     if lines.str.contains("<<(", literal=True).any():
         return None
     try:
-        return _as_frame(
+        return strict_frame(
             ox.parse(lines.str.join("\n").item(), ox.RdfFormat.N_QUADS if quads else ox.RdfFormat.N_TRIPLES)
         )
     except (SyntaxError, MemoryError, BadTerm):
         return None
 
 
-def strict_triples(quads: Iterable[ox.Quad], notes: ReadNotes) -> pl.DataFrame:
-    """Quads from a strict parser. Raises BadTerm."""
-    triples, named_graphs = _as_frame(quads)
-    if named_graphs:
-        notes.say(UNION_OF_GRAPHS)
-    return triples
-
-
-def _as_frame(quads: Iterable[ox.Quad]) -> tuple[pl.DataFrame, bool]:
-    """The triples, and whether any is in a named graph.
-
-    One text for all quads is faster than a string for each term.
-    """
+def strict_frame(quads: Iterable[ox.Quad]) -> pl.DataFrame:
+    """Quads from a strict parser. One text for all of them is faster than a string for each term. Raises BadTerm."""
     lines, _ = decode_lines(ox.serialize(quads, format=ox.RdfFormat.N_QUADS) or b"")
-    triples = split_canonical(lines)
-    objects = triples["object"]
+    frame = split_canonical(lines)
+    objects = frame["object"]
     if (in_graph := objects.str.contains(_WITH_GRAPH)).any():
+        frame = frame.with_columns(pl.when(in_graph).then(objects.str.extract(r" ([^ ]+)\z")).alias(GRAPH))
         objects = objects.str.replace(r" [^ ]+\z", "").zip_with(in_graph, objects)
     if (objects.str.contains(_RDF_12_TERM) & ~objects.str.starts_with("_")).any():
         raise BadTerm(RDF_12)
-    return triples.with_columns(objects), in_graph.any()
+    return frame.with_columns(objects)
 
 
-def checked_triple(quad: ox.Quad, options: ReadOptions, notes: ReadNotes) -> Triple:
+def checked_quad(quad: ox.Quad, options: ReadOptions) -> Quad:
     """A quad from a lenient parser, which checks next to nothing. Raises BadTerm."""
-    if not isinstance(quad.graph_name, ox.DefaultGraph):
-        notes.say(UNION_OF_GRAPHS)
-    return _checked(quad.subject, options), _checked(quad.predicate, options), _checked(quad.object, options)
+    subject, predicate, object_ = (_checked(term, options) for term in (quad.subject, quad.predicate, quad.object))
+    if isinstance(graph := quad.graph_name, ox.DefaultGraph):
+        return subject, predicate, object_, None
+    return subject, predicate, object_, _checked(graph, options) if options.graphs else str(graph)
 
 
 def _checked(term: ox.NamedNode | ox.BlankNode | ox.Literal | ox.Triple, options: ReadOptions) -> str:

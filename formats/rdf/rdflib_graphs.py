@@ -8,15 +8,15 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import polars as pl
 
 from sorites.errors import UsageError
-from sorites.formats.io.notes import ReadNotes, Reject
+from sorites.formats.io.notes import Reject
 from sorites.formats.io.options import ReadOptions
+from sorites.formats.rdf.graphs import GRAPH, quad_frame
 from sorites.formats.rdf.iris import BadTerm, blank_term, iri_term, literal_term, unescaped
-from sorites.formats.rdf.lines import SCHEMA, UNION_OF_GRAPHS
 
 if TYPE_CHECKING:
     import rdflib
@@ -34,45 +34,47 @@ def is_node(value: object) -> bool:
 
 
 def graph_frames(
-    graph: "rdflib.Graph", name: str, options: ReadOptions, notes: ReadNotes, reject: Callable[[Reject], None]
+    graph: "rdflib.Graph", name: str, options: ReadOptions, reject: Callable[[Reject], None]
 ) -> Iterator[pl.DataFrame]:
-    rows = _triples(graph, notes)
+    rows = _quads(graph)
     while batch := list(islice(rows, 50_000)):
         triples = []
-        for row in batch:
+        for *row, context in batch:
             try:
                 subject, predicate, object_ = (term_of(node, options) for node in row)
                 if subject[0] == '"' or predicate[0] != "<":
                     raise BadTerm("A subject cannot be a literal, and a predicate must be an IRI.")
-                triples.append((subject, predicate, object_))
+                in_graph = None if context is None else term_of(context, options) if options.graphs else str(context)
+                triples.append((subject, predicate, object_, in_graph))
             except BadTerm as error:
                 reject(Reject(name, None, str(error), " ".join(map(repr, row))))
-        yield pl.DataFrame(triples, schema=SCHEMA, orient="row")
+        yield quad_frame(triples)
 
 
 def to_rdflib(triples: pl.DataFrame, inputs: Sequence[Any] = (), options: ReadOptions | None = None) -> "rdflib.Graph":
     """Literals keep their lexical forms, which rdflib would otherwise normalise.
 
-    The literals and blank nodes of the graphs among `inputs` come back as those graphs have them.
+    The literals and blank nodes of the graphs among `inputs` come back as those graphs have them. Quads give a
+    Dataset.
     """
     try:
         import rdflib
     except ImportError:
         raise UsageError("This needs rdflib: pip install rdflib.") from None
 
-    stated = dict.fromkeys(row for graph in filter(is_graph, inputs) for row in _triples(graph, ReadNotes()))
+    stated = dict.fromkeys(row[:3] for graph in filter(is_graph, inputs) for row in _quads(graph))
     # To rdflib, "a" and "a"^^xsd:string are two literals.
     spellings: dict[str, list[rdflib.term.Identifier]] = defaultdict(list)
     for literal in dict.fromkeys(row[2] for row in stated if isinstance(row[2], rdflib.Literal)):
         with suppress(BadTerm):
             spellings[term_of(literal, options or ReadOptions())].append(literal)
-    blanks = blank_nodes(inputs, pl.concat(triples.get_columns()))
+    blanks = blank_nodes(inputs, pl.concat(triples.get_columns()).drop_nulls())
     node = cache(lambda term: blanks[term] if term[0] == "_" else _node(term))
-    result = rdflib.Graph()
-    for subject, predicate, object_ in triples.iter_rows():
+    result = rdflib.Dataset() if GRAPH in triples else rdflib.Graph()
+    for subject, predicate, object_, *graph in triples.iter_rows():
         rows = [(node(subject), node(predicate), value) for value in spellings.get(object_) or [node(object_)]]
         for row in rows if len(rows) == 1 else [row for row in rows if row in stated] or rows[:1]:
-            result.add(row)
+            result.add(cast(Any, (*row, *map(node, filter(None, graph)))))
     return result
 
 
@@ -89,7 +91,7 @@ def blank_nodes(inputs: Sequence[Any], terms: pl.Series) -> dict[str, "rdflib.BN
     terms_of: dict[rdflib.BNode, str] = {}
     # Graphs are numbered after files, so of the documents that share the most labels with one, it is the last.
     for graph in filter(is_graph, reversed(inputs)):
-        given = {node for row in _triples(graph, ReadNotes()) for node in row if isinstance(node, rdflib.BNode)}
+        given = {node for row in _quads(graph) for node in row if isinstance(node, rdflib.BNode)}
         labels = {blank_term(str(node)): node for node in given}
         shared = {number: labels.keys() & document.keys() for number, document in documents.items()}
         best = max(shared, key=lambda number: (len(shared[number]), number), default=None)
@@ -103,16 +105,15 @@ def blank_nodes(inputs: Sequence[Any], terms: pl.Series) -> dict[str, "rdflib.BN
     return nodes
 
 
-def _triples(graph: "rdflib.Graph", notes: ReadNotes) -> Iterator[tuple[Any, ...]]:
+def _quads(graph: "rdflib.Graph") -> Iterator[tuple[Any, ...]]:
     import rdflib
 
     if not isinstance(graph, rdflib.ConjunctiveGraph | rdflib.Dataset):
-        yield from graph
+        yield from ((*triple, None) for triple in graph)
         return
     for *triple, context in graph.quads((None, None, None, None)):
-        if getattr(context, "identifier", context) not in (None, rdflib.graph.DATASET_DEFAULT_GRAPH_ID):
-            notes.say(UNION_OF_GRAPHS)
-        yield tuple(triple)
+        name = getattr(context, "identifier", context)
+        yield *triple, None if name == rdflib.graph.DATASET_DEFAULT_GRAPH_ID else name
 
 
 def term_of(node: object, options: ReadOptions) -> str:

@@ -69,4 +69,4 @@ def _parsed(spellings: pl.Series) -> pl.Series | None:
     from sorites.formats.rdf.quads import whole_lines
 
     parsed = whole_lines("<a:> <a:> " + spellings + " .", quads=False)
-    return None if parsed is None else parsed[0]["object"]
+    return None if parsed is None else parsed["object"]

@@ -5,6 +5,7 @@ import pyoxigraph as ox
 from sorites.backports import re
 from sorites.formats.io.limits import MAX_TOKEN_BYTES, too_long
 from sorites.formats.io.options import ReadOptions
+from sorites.formats.rdf.graphs import Quad
 from sorites.formats.rdf.iris import BadTerm, iri_term, shortened, unescaped
 from sorites.formats.rdf.terms import RDF, XSD, Triple
 
@@ -18,8 +19,8 @@ _PARSER_PLACE = re.compile(r"\AParser error (?:at|between) line .*?: ")
 _TURTLE_DIRECTIVE = re.compile(r"\s*(?:@prefix|@base|PREFIX|BASE)\s")
 
 
-def parse_statement(line: str, options: ReadOptions, syntax: ox.RdfFormat) -> tuple[Triple, bool] | None:
-    """A line's triple and whether it names a graph, or None for a comment. Raises BadTerm."""
+def parse_statement(line: str, options: ReadOptions, syntax: ox.RdfFormat) -> Quad | None:
+    """A line's terms, or None for a comment. Raises BadTerm."""
     # The parser recurses on nested triple terms until the process dies.
     if "<<" in line and any(token[0] == "<<" for token in _TOKEN.finditer(line)):
         raise BadTerm(RDF_12)
@@ -38,11 +39,11 @@ def parse_statement(line: str, options: ReadOptions, syntax: ox.RdfFormat) -> tu
         return None
     if len(quads) > 1:
         raise BadTerm("The line holds more than one statement.")
-    terms = terms_of(quads[0])
+    graph = quads[0].graph_name
+    terms = [*terms_of(quads[0]), "" if isinstance(graph, ox.DefaultGraph) else str(graph)]
     if originals:
-        subject, predicate, object_ = (_STAND_IN.sub(lambda found: originals[found[0]], term) for term in terms)
-        terms = subject, predicate, object_
-    return terms, not isinstance(quads[0].graph_name, ox.DefaultGraph)
+        terms = [_STAND_IN.sub(lambda found: originals[found[0]], term) for term in terms]
+    return terms[0], terms[1], terms[2], terms[3] or None
 
 
 def terms_of(quad: ox.Quad) -> Triple:

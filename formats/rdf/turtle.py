@@ -1,7 +1,9 @@
 """Reads Turtle and TriG through pyoxigraph."""
 
+import re
 from collections.abc import Callable, Iterator
 from itertools import islice
+from uuid import uuid4
 
 import polars as pl
 import pyoxigraph as ox
@@ -12,14 +14,15 @@ from sorites.formats.io.options import ReadOptions
 from sorites.formats.io.streams import as_stream
 from sorites.formats.io.text import count_lines, not_utf8
 from sorites.formats.rdf.blank_nodes import AnonymousNodes
+from sorites.formats.rdf.graphs import UNION_OF_GRAPHS, Quad, quad_frame
 from sorites.formats.rdf.iris import BASE_HINT, LENIENT_HINT, BadTerm, escaped
-from sorites.formats.rdf.lines import SCHEMA, UNION_OF_GRAPHS
-from sorites.formats.rdf.quads import BATCH_QUADS, checked_triple, strict_triples
+from sorites.formats.rdf.quads import BATCH_QUADS, checked_quad, strict_frame
 from sorites.formats.rdf.statements import TOKEN_TOO_LONG, cause_of
-from sorites.formats.rdf.terms import Triple
 from sorites.formats.rdf.turtle_lexer import fault_in, guarded, has_open_iri, statements
 
 _BATCH_STATEMENTS = 1_000
+# Each `[]` is another node, so such a graph gets a label like those that the parser makes up.
+_NO_NAME = re.compile(rb"\[\s*\]\s*\Z")
 
 
 def read_turtle(
@@ -33,17 +36,15 @@ def read_turtle(
     if options.lenient or options.on_error == "skip":
         frames = _StatementReader(name, graphs, options, notes, reject).read(text)
     else:
-        frames = _read_whole(text, name, graphs, options, notes)
+        frames = _read_whole(text, name, graphs, options)
     return map(AnonymousNodes().numbered, frames)
 
 
-def _read_whole(
-    text: Iterator[bytes], name: str, graphs: bool, options: ReadOptions, notes: ReadNotes
-) -> Iterator[pl.DataFrame]:
+def _read_whole(text: Iterator[bytes], name: str, graphs: bool, options: ReadOptions) -> Iterator[pl.DataFrame]:
     syntax = ox.RdfFormat.TRIG if graphs else ox.RdfFormat.TURTLE
     parser = ox.parse(as_stream(guarded(text, name)), syntax, base_iri=options.base)
     try:
-        while len(triples := strict_triples(islice(parser, BATCH_QUADS), notes)):
+        while len(triples := strict_frame(islice(parser, BATCH_QUADS))):
             yield triples
     except SyntaxError as error:
         raise Reject(name, error.lineno or 1, _with_hint(cause_of(error)), "").error() from None
@@ -78,24 +79,26 @@ class _StatementReader:
             triples = self._parse_together([statement for _, statement in batch])
             if triples is None:
                 rows = [triple for line, statement in batch for triple in self._parse_alone(line, statement)]
-                triples = pl.DataFrame(rows, schema=SCHEMA, orient="row")
+                triples = quad_frame(rows)
             yield triples
 
     def _standing_alone(self, pieces: Iterator[tuple[int, bytes, bytes]]) -> Iterator[tuple[int, bytes]]:
-        """Each statement as a text of its own: in braces if it is in a graph, whose name becomes an empty graph."""
-        opened = None
+        """Each statement as a text of its own: in braces if it is in a graph. The graph's name is checked alone."""
+        opened, name = None, b""
         for line, statement, end in pieces:
             if self._graphs and end == b"{" and opened is None:
                 opened = line
-                if statement.strip():
+                if self._options.graphs:
+                    name = _NO_NAME.sub(lambda _: f"_:a{uuid4().hex[1:]} ".encode(), statement)
+                elif statement.strip():
                     self._notes.say(UNION_OF_GRAPHS)
                 yield line, statement + b"{}"
             elif end == b"}" and opened is not None:
                 opened = None
                 if statement:
-                    yield line, b"{%s}" % statement
+                    yield line, b"%s{%s}" % (name, statement)
             elif opened is not None:
-                yield line, b"{%s}" % (statement + end)
+                yield line, b"%s{%s}" % (name, statement + end)
             else:
                 yield line, statement + end
         if opened is not None:
@@ -106,13 +109,13 @@ class _StatementReader:
             return None
         parser = self._parser(b"\n".join(batch), lenient=False)
         try:
-            triples = strict_triples(parser, self._notes)
+            triples = strict_frame(parser)
         except (SyntaxError, BadTerm, MemoryError):
             return None
         self._keep_directives(parser)
         return triples
 
-    def _parse_alone(self, line: int, statement: bytes) -> list[Triple]:
+    def _parse_alone(self, line: int, statement: bytes) -> list[Quad]:
         try:
             statement.decode()
             if fault := fault_in(statement):
@@ -121,7 +124,7 @@ class _StatementReader:
                 raise BadTerm("An IRI has no closing >.")
             parser = self._parser(statement, self._options.lenient)
             try:
-                return [checked_triple(quad, self._options, self._notes) for quad in list(parser)]
+                return [checked_quad(quad, self._options) for quad in list(parser)]
             finally:
                 self._keep_directives(parser)
         except UnicodeDecodeError as error:

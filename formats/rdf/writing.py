@@ -1,4 +1,4 @@
-"""Writes frames of triples to a byte stream, as N-Triples, N-Quads, Turtle or Parquet."""
+"""Writes frames of triples to a byte stream, as N-Triples, N-Quads, Turtle, TriG or Parquet."""
 
 from collections.abc import Iterable
 from contextlib import closing, nullcontext
@@ -8,8 +8,9 @@ from typing import BinaryIO
 import polars as pl
 
 from sorites.formats.io.compression import compressing
-from sorites.formats.io.output import Output
+from sorites.formats.io.output import GROUPING_SYNTAXES, Output
 from sorites.formats.io.streams import in_parallel
+from sorites.formats.rdf.graphs import GRAPH, without_default_name
 from sorites.formats.rdf.terms import COLUMNS, NAMESPACES, RDF
 
 
@@ -20,28 +21,43 @@ def write_stream(stream: BinaryIO, batches: Iterable[pl.DataFrame], output: Outp
         _write_parquet(stream, batches, output.all_columns)
         return
     with compressing(stream, output.compression) if output.compression else nullcontext(stream) as sink:
-        if output.syntax == "turtle":
+        if output.syntax in GROUPING_SYNTAXES:
             sink.write("".join(f"@prefix {prefix}: <{iri}> .\n" for prefix, iri in NAMESPACES.items()).encode())
         # Other threads make the text, and this one compresses and writes it.
-        with closing(in_parallel(_turtle if output.syntax == "turtle" else joined, batches)) as texts:
+        with closing(in_parallel(_turtle if output.syntax in GROUPING_SYNTAXES else _lines, batches)) as texts:
             for text in texts:
                 sink.write(text)
 
 
 def with_graph(batches: Iterable[pl.DataFrame], output: Output) -> Iterable[pl.DataFrame]:
-    return (
-        batches if output.graph is None else (triples.with_columns(graph=pl.lit(output.graph)) for triples in batches)
-    )
+    if output.graph is None:
+        return map(without_default_name, batches)
+    return (triples.with_columns(graph=pl.lit(output.graph)) for triples in batches)
+
+
+def _lines(triples: pl.DataFrame) -> memoryview:
+    if GRAPH in triples and triples[GRAPH].has_nulls():
+        rest = pl.concat_str("object", GRAPH, separator=" ", ignore_nulls=True)
+        triples = triples.select("subject", "predicate", rest)
+    return joined(triples)
 
 
 def _turtle(triples: pl.DataFrame) -> memoryview:
-    """Within a batch, the triples of one subject make one statement."""
+    """Within a batch, the triples of one subject make one statement, and those of one named graph a block."""
     subject, predicate, object_ = map(pl.col, COLUMNS)
-    statements = triples.sort(COLUMNS).select(
-        subject=pl.when(subject.ne_missing(subject.shift())).then("\n" + subject).otherwise(pl.lit("   ")),
+    starts, start, end = subject.ne_missing(subject.shift()), "\n" + subject, pl.lit(".")
+    if GRAPH in triples:
+        opens = (graph := pl.col(GRAPH).fill_null("")).ne_missing(graph.shift())
+        starts, start = (
+            starts | opens,
+            pl.when(opens & (graph != "")).then("\n" + graph + " {" + start).otherwise(start),
+        )
+        end = pl.when(opens.shift(-1, fill_value=True) & (graph != "")).then(pl.lit(".\n}")).otherwise(end)
+    statements = triples.sort([*triples.columns[3:], *COLUMNS]).select(
+        subject=pl.when(starts).then(start).otherwise(pl.lit("   ")),
         predicate=pl.when(predicate == f"<{RDF}type>").then(pl.lit("a")).otherwise(_prefixed(predicate)),
         object=_prefixed(object_),
-        end=pl.when(subject == subject.shift(-1)).then(pl.lit(";")).otherwise(pl.lit(".")),
+        end=pl.when(starts.shift(-1, fill_value=True)).then(end).otherwise(pl.lit(";")),
     )
     return joined(statements, line_end="\n")
 

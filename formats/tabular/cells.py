@@ -100,14 +100,14 @@ def _parsed(text: str, row: int, options: ReadOptions) -> str:
     try:
         # As the object of a quad, so that a comment or a dot in the text cannot end the statement early.
         statement = parse_statement(f"_:s <a:p> {text} <a:g> .", options, ox.RdfFormat.N_QUADS)
-        if statement is None or not statement[1]:
+        if statement is None or not statement[3]:
             raise BadTerm("It is more than one term.")
     except BadTerm as error:
         # Speech, such as "Yes," she said, "do", only looks like a literal.
         if re.fullmatch(r'".*"', text, re.DOTALL):
             return '"' + text.translate(str.maketrans(ESCAPES)) + '"'
         raise BadCell(row, f"{shortened(text)} is not a valid N-Triples term. {error}") from None
-    return statement[0][2]
+    return statement[2]
 
 
 def _without_trailing_zeros(text: pl.Series) -> pl.Series:

@@ -11,10 +11,10 @@ from sorites.backports import re
 from sorites.errors import InputError, OutputError
 from sorites.formats.io.notes import ReadNotes, Reject
 from sorites.formats.io.options import ReadOptions
+from sorites.formats.rdf.graphs import GRAPH, QUAD_COLUMNS, UNION_OF_GRAPHS, Quad, quad_frame, together
 from sorites.formats.rdf.iris import BadTerm, shortened
-from sorites.formats.rdf.lines import SCHEMA, UNION_OF_GRAPHS
 from sorites.formats.rdf.statements import parse_statement
-from sorites.formats.rdf.terms import CANONICAL_TERM, COLUMNS, Triple
+from sorites.formats.rdf.terms import CANONICAL_TERM, COLUMNS
 from sorites.formats.tabular.frames import as_polars
 
 _BATCH_ROWS = 1 << 16
@@ -54,10 +54,16 @@ def require_same_columns(found: Sequence[str], written: Sequence[str], name: str
 def canonical_triples(
     terms: pl.DataFrame, name: str, first_row: int, options: ReadOptions, reject: Callable[[Reject], None]
 ) -> pl.DataFrame:
-    """Three columns of N-Triples terms, checked and made canonical. Each bad row goes to `reject`."""
-    terms = pl.DataFrame([_as_text(column, name).alias(role) for column, role in zip(terms, COLUMNS, strict=True)])
+    """Three columns of N-Triples terms, or four with the graph, checked and made canonical.
+
+    Each bad row goes to `reject`.
+    """
+    named = zip(terms, QUAD_COLUMNS, strict=False)
+    terms = pl.DataFrame([_as_text(column, name).alias(role) for column, role in named])
     subjects, predicates, objects = (terms[role].str.contains(CANONICAL_TERM[role]) for role in COLUMNS)
     canonical = (subjects & predicates & objects).fill_null(False)
+    if GRAPH in terms:
+        canonical &= terms[GRAPH].str.contains(CANONICAL_TERM["subject"]).fill_null(True)
     if canonical.all():
         return terms
     triples = []
@@ -66,7 +72,7 @@ def canonical_triples(
             triples.append(_parse_row(row, options))
         except BadTerm as error:
             reject(Reject(name, first_row + position, str(error), "\t".join(term or "" for term in row)))
-    return pl.concat([terms.filter(canonical), pl.DataFrame(triples, schema=SCHEMA, orient="row")])
+    return together([terms.filter(canonical), quad_frame(triples)])
 
 
 def read_frame(
@@ -124,8 +130,9 @@ def read_table(
 ) -> Iterator[pl.DataFrame]:
     """The triples in the batches of a table whose columns are called `names`."""
     (columns, graph), row = triple_columns(names, name, options.columns), 1
+    columns += [graph] if graph and options.graphs else []
     for batch in batches:
-        if graph is not None and batch[graph].null_count() < len(batch):
+        if graph and not options.graphs and batch[graph].null_count() < len(batch):
             notes.say(UNION_OF_GRAPHS)
         yield canonical_triples(pl.DataFrame(list(map(batch.get_column, columns))), name, row, options, reject)
         row += len(batch)
@@ -137,15 +144,15 @@ def _as_text(column: pl.Series, name: str) -> pl.Series:
     return column.cast(pl.String)
 
 
-def _parse_row(row: tuple[str | None, ...], options: ReadOptions) -> Triple:
+def _parse_row(row: tuple[str | None, ...], options: ReadOptions) -> Quad:
     terms = []
-    for role, term in zip(COLUMNS, row, strict=True):
+    for role, term in zip(QUAD_COLUMNS, row if row[3:] and row[3] else row[:3], strict=False):
         if term is None:
             raise BadTerm(f"The {role} is null.")
         if not _ONE_TERM.fullmatch(term := term.strip()):
             forms = '<http://example.org/a>, _:b1 or "text"'
             raise BadTerm(f"The {role} {shortened(term)!r} is not an N-Triples term such as {forms}.")
         terms.append(term)
-    statement = parse_statement(" ".join([*terms, "."]), options, ox.RdfFormat.N_TRIPLES)
+    statement = parse_statement(" ".join([*terms, "."]), options, ox.RdfFormat.N_QUADS)
     assert statement is not None
-    return statement[0]
+    return statement

@@ -11,6 +11,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
+from sorites.formats.rdf.graphs import QUAD_COLUMNS
 from sorites.formats.rdf.terms import COLUMNS
 
 if TYPE_CHECKING:
@@ -50,7 +51,7 @@ class Data(Protocol[Table]):
     def load(self, sources: Sequence[Any], options: ReadOptions, constants: Collection[str]) -> Table:
         """Read and encode the triples of paths, stores, graphs and frames, with any duplicates that they have.
 
-        The `constants` get ids too.
+        The `constants` get ids too. If the options ask for graphs, those are a fourth column.
         """
 
     def ids(self, terms: Sequence[str]) -> list[int]:
@@ -81,7 +82,7 @@ class Data(Protocol[Table]):
         """Refuse an output that `write` would refuse, or that is, holds or lies in an input. Needs no `load`."""
 
     def write(self, triples: Table, path: str, options: WriteOptions) -> None:
-        """Write distinct, well-formed triples. The output appears whole or not at all."""
+        """Write distinct, well-formed triples or quads. The output appears whole or not at all."""
 
     def writing_store(self, path: str, options: WriteOptions) -> AbstractContextManager[Transaction]:
         """Check the output, and give its transaction, reserved or new."""
@@ -104,5 +105,6 @@ def write_graph_store(data: Data[Table], triples: Table, path: str, options: Wri
     from sorites.dictionary.store.transaction import Part
 
     with data.writing_store(path, options) as transaction:
-        written = data.write_parts(transaction, {"triples": Part(triples, "triples", COLUMNS)}, extending=False)
-        transaction.commit(Manifest(written.tables))
+        part = Part(triples, "triples", QUAD_COLUMNS if options.graphs else COLUMNS)
+        written = data.write_parts(transaction, {"triples": part}, extending=False)
+        transaction.commit(Manifest(written.tables, graphs=options.graphs))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypedDict, TypeVar, cast
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 STRATEGIES = ("auto", "local", "mapreduce", "cached-schema", "partitioned", "peers")
+GRAPHS = ("union", "separate")
 
 PathLike = str | os.PathLike[str]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -66,6 +67,10 @@ class Options:
         values: dict[str, Any] = {k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in given.items()}
         reading = {field.name: values.pop(field.name) for field in fields(ReadOptions) if field.name in values}
         return Options(ReadOptions(**reading), **values)
+
+    def with_graphs(self, graphs: str) -> Options:
+        require_choice("graphs", graphs, GRAPHS)
+        return replace(self, reading=replace(self.reading, graphs=graphs == "separate"))
 
     def __post_init__(self) -> None:
         require_choice("strategy", self.strategy, STRATEGIES)

@@ -64,7 +64,9 @@ class Outputs:
 
             check_export(run.data, path, self.writing.overwrite, run.inputs)
         for path in self.undefined_triples:
-            run.data.check_output(path, WriteOptions(overwrite=self.writing.overwrite), run.inputs)
+            run.data.check_output(
+                path, WriteOptions(overwrite=self.writing.overwrite, graphs=self.writing.graphs), run.inputs
+            )
         others = [path for path in self.results if path not in (self.path, STANDARD_STREAM) and not names_a_table(path)]
         return [place for place in map(run.data.reservations.locate, others) if not place.find()]
 

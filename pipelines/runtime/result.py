@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,8 @@ from sorites.backports import Self
 from sorites.errors import OutputError, UsageError
 from sorites.formats.io.options import WriteOptions
 from sorites.formats.io.output import DOCUMENT_SYNTAXES, plan_output, unknown_suffix
-from sorites.formats.rdf.terms import COLUMNS
+from sorites.formats.rdf.graphs import DEFAULT_GRAPH, GRAPH, columns_for, without_default_name
+from sorites.pipelines.core.graphs import Graphs
 from sorites.pipelines.core.memory import require_memory
 from sorites.pipelines.core.options import PathLike
 from sorites.pipelines.core.outputs.publishing import new_file
@@ -38,6 +40,7 @@ class Result:
         self._run = run
         self._inputs = [*run.inputs, *imported]
         self._triples = triples
+        self._columns = columns_for(run.options.reading)
         self._closed = False
         self.report = report
 
@@ -58,7 +61,8 @@ class Result:
 
         `format="delta"` writes a Delta table there, and `table:NAME` is a table of Spark's catalog.
         """
-        run, options = self._run, WriteOptions(format, output_graph, overwrite, compression, output_columns)
+        run, graphs = self._run, self._run.options.reading.graphs
+        options = WriteOptions(format, output_graph, overwrite, compression, output_columns, graphs)
         with run.phase("write"):
             self._require_open()
             run.data.check_output(os.fspath(path), options, self._inputs)
@@ -68,14 +72,17 @@ class Result:
         run.resumption.finish()
 
     def to_polars(self) -> pl.DataFrame:
-        """The columns subject, predicate and object, with each term as its N-Triples text."""
-        return self._run.data.to_polars(self._table(), COLUMNS)
+        """The columns subject, predicate and object, with each term as its N-Triples text.
+
+        With separate graphs there is also a column `graph`, which is null for the default graph.
+        """
+        return without_default_name(self._run.data.to_polars(self._table(), self._columns))
 
     def to_spark(self, spark: SparkSession | None = None) -> DataFrame:
         """The columns of `to_polars`. A result of `local` goes to `spark`, or else to the active session."""
         if not self._run.backend.is_local:
-            frame: DataFrame = self._run.data.decode(self._table(), COLUMNS)
-            return frame
+            frame: DataFrame = self._run.data.decode(self._table(), self._columns)
+            return frame.replace(DEFAULT_GRAPH, None, GRAPH) if GRAPH in self._columns else frame
         return self._sent_to_spark(self.to_polars(), spark)
 
     def to_graphframe(self, spark: SparkSession | None = None) -> GraphFrame:
@@ -123,7 +130,12 @@ class Result:
         return from_polars(frame, spark)
 
     def _write(self, path: str, options: WriteOptions) -> None:
-        if (output := plan_output(path, options)).syntax not in DOCUMENT_SYNTAXES:
+        if (output := plan_output(path, options)).syntax == "store" and options.graphs:
+            graphs = Graphs(self._run.engine, self._run.data)
+            if not len(graphs.named(self._triples)):
+                triples = self._table(graphs.of_default(self._triples), 3)
+                return self._run.data.write(triples, path, replace(options, graphs=False))
+        if output.syntax not in DOCUMENT_SYNTAXES:
             return self._run.data.write(self._table(), path, options)
         from sorites.formats.documents import write_document
 
@@ -136,9 +148,9 @@ class Result:
         with new_file(data.reservations, path, lambda: data.check_output(path, options, self._inputs)) as stream:
             write_document(stream, self.to_polars(), output, data.notes)
 
-    def _table(self, rows: Any = None, arity: int = 3) -> Any:
+    def _table(self, rows: Any = None, arity: int = 0) -> Any:
         self._require_open()
-        return self._run.engine.table(self._triples if rows is None else rows, arity)
+        return self._run.engine.table(self._triples if rows is None else rows, arity or len(self._columns))
 
     def _require_open(self) -> None:
         if self._closed:

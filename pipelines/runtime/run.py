@@ -22,7 +22,7 @@ from sorites.pipelines.core.preparation import clock, initial_facts, with_ids
 from sorites.pipelines.runtime.backend import Backend
 from sorites.pipelines.runtime.resumption import Resumption
 from sorites.rules.planning.planner import Plan
-from sorites.rules.program import RDF_TYPE, TRIPLE
+from sorites.rules.program import DATASET, RDF_TYPE, TRIPLE
 
 if TYPE_CHECKING:
     from sorites.pipelines.backends.spark.passes.driver import Passes
@@ -45,6 +45,11 @@ class Run:
     @property
     def data(self) -> Data[Any]:
         return self.backend.data
+
+    @property
+    def input(self) -> str:
+        """The relation that has what is read from the sources."""
+        return DATASET if self.options.reading.graphs else TRIPLE
 
     @cached_property
     def strategy(self) -> str:
@@ -100,7 +105,10 @@ class Run:
 
         With `in_blocks`, triples that no rule joins may be left out. Then `passes.blocks` has them.
         """
-        (loaders, identity), passes = relations or ({}, None), self.passes if in_blocks else None
+        (loaders, identity), passes = (
+            relations or ({}, None),
+            self.passes if in_blocks and self.input == TRIPLE else None,
+        )
         if (given := self.recall(sources, {"relations": identity})) is not None:
             if passes:
                 passes.restore(self.resumption.recalled)
@@ -110,11 +118,11 @@ class Run:
         if passes:
             given = {TRIPLE: passes.read(sources, self.options.reading, constants)}
         else:
-            given = {TRIPLE: self.engine.rows(self.data.load(sources, self.options.reading, constants))}
+            given = {self.input: self.engine.rows(self.data.load(sources, self.options.reading, constants))}
         given |= {name: self.engine.rows(load()) for name, load in loaders.items()}
         given |= clock(self.plan, self.engine, self.data)
         self.monitor.warn(*self.data.notes.messages)
-        is_empty = passes.is_input_empty if passes and passes.blocks else not len(given[TRIPLE])
+        is_empty = passes.is_input_empty if passes and passes.blocks else not len(given[self.input])
         if sources and is_empty and not any(said.endswith(NO_TRIPLES) for said in self.monitor.messages):
             self.monitor.warn(f"the input {NO_TRIPLES}")
         self.monitor.warn(*(f"the facts of {name} have no rows." for name in loaders if not len(given[name])))

@@ -17,11 +17,12 @@ from sorites.dictionary.local import Dictionary, occurring
 from sorites.errors import UsageError
 from sorites.formats.io.notes import ReadNotes
 from sorites.formats.io.options import ReadOptions, WriteOptions
-from sorites.formats.io.output import names_a_table, plan_output
+from sorites.formats.io.output import GROUPING_SYNTAXES, names_a_table, plan_output
 from sorites.formats.paths.listing import Listed
 from sorites.formats.paths.locating import locate
 from sorites.formats.paths.places import written_locally
-from sorites.formats.rdf.terms import COLUMNS, column_names
+from sorites.formats.rdf.graphs import DEFAULT_GRAPH, QUAD_COLUMNS, UNION_OF_GRAPHS, columns_for
+from sorites.formats.rdf.terms import column_names
 from sorites.formats.rdf.writing import with_graph, write_stream
 from sorites.formats.sources import documents, file_names, read_document
 from sorites.pipelines.core.data import write_graph_store
@@ -65,14 +66,14 @@ class LocalData:
             for document in inputs:
                 self.notes.files += file_names(document.source)
                 if isinstance(document.source, Listed) and document.source.is_store:
-                    tables.append(self._read_store(document.source, document.scope))
+                    tables.append(self._read_store(document.source, document.scope, options))
                 else:
                     for triples in read_document(document, options, self.notes, keep):
                         tables.append(self.encode(triples))
                         rows += len(triples)
                         require_memory(_SPARE_BYTES_PER_TRIPLE * rows)
         self._inputs += [str(rejects)] if rejects and self.notes.rejected else []
-        return _concatenated(tables, 3)
+        return _concatenated(tables, len(columns_for(options)))
 
     def ids(self, terms: Sequence[str]) -> list[int]:
         ids: list[int] = self.dictionary.encode(pl.Series(terms, dtype=pl.String)).tolist()
@@ -135,23 +136,24 @@ class LocalData:
             return
         check = partial(self.check_output, path, options, self._inputs)
         check()
-        if output.syntax == "turtle":
-            triples = _rows(triples, np.argsort(triples[0], kind="stable"))
+        columns = QUAD_COLUMNS[: len(triples)]
+        if output.syntax in GROUPING_SYNTAXES:
+            triples = _rows(triples, np.lexsort([triples[0], *triples[3:]]))
         if output.syntax == "delta":
             from sorites.formats.tabular.delta import write_delta
 
             with new_delta_table(self.reservations, path, check) as place:
-                batches = with_graph(self._batches(triples, COLUMNS), output)
+                batches = with_graph(self._batches(triples, columns), output)
                 write_delta(place, path, batches, output.all_columns, options.overwrite)
         elif output.one_file or is_stream(locate, path):
             with new_file(self.reservations, path, check) as stream:
-                write_stream(stream, self._batches(triples, COLUMNS), output)
+                write_stream(stream, self._batches(triples, columns), output)
         else:
             with new_parts(self.reservations, path, output, check) as parts:
                 for start in range(0, max(len(triples[0]), 1), _PART_ROWS):
                     with written_locally(parts.next_place()) as file, open(file, "wb") as stream:
                         rows = _rows(triples, slice(start, start + _PART_ROWS))
-                        write_stream(stream, self._batches(rows, COLUMNS), output)
+                        write_stream(stream, self._batches(rows, columns), output)
 
     def writing_store(self, path: str, options: WriteOptions) -> AbstractContextManager[Transaction]:
         check = partial(self.check_output, path, options, self._inputs)
@@ -175,13 +177,18 @@ class LocalData:
         self.reservations.close()
         self.dictionary = Dictionary()
 
-    def _read_store(self, store: Listed, scope: str) -> Table:
+    def _read_store(self, store: Listed, scope: str, options: ReadOptions) -> Table:
         from sorites.dictionary.store import manifest, tables
         from sorites.dictionary.store.folder import Folder
 
         folder = Folder(store.entry.place, store.name)
-        _require_room_for(*manifest.read_manifest(folder).tables.values())
-        return tables.read_store(folder, self.dictionary, scope)
+        _require_room_for(*(listing := manifest.read_manifest(folder)).tables.values())
+        if listing.graphs and not options.graphs:
+            self.notes.say(UNION_OF_GRAPHS)
+        table = tables.read_store(folder, self.dictionary, scope, options.graphs)
+        if len(table) < len(columns_for(options)):
+            return *table, np.full_like(table[0], *self.ids([DEFAULT_GRAPH]))
+        return table
 
     def _batches(self, table: Table, names: Sequence[str]) -> Iterator[pl.DataFrame]:
         for start in range(0, len(table[0]), _BATCH_ROWS):

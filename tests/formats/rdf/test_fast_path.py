@@ -63,11 +63,14 @@ def assert_agreement(lines, quads):
     expected = [reference(line, quads) for line in lines]
     parsed = parse_lines(pl.Series(lines, dtype=pl.String), ReadOptions(on_error="skip"), quads=quads)
     assert [bad.text for bad in parsed.bad] == [line for line, got in zip(lines, expected, strict=True) if got is None]
-    assert sorted(parsed.triples.rows()) == sorted(triple for triples in expected for triple in triples or [])
+    assert sorted(row[:3] for row in parsed.triples.rows()) == sorted(
+        triple for triples in expected for triple in triples or []
+    )
     if quads:
         valid = (line for line, got in zip(lines, expected, strict=True) if got)
         graphs = {quad.graph_name for line in valid for quad in ox.parse(line, ox.RdfFormat.N_QUADS)}
-        assert parsed.named_graphs == bool(graphs - {ox.DefaultGraph()})
+        found = set(parsed.triples["graph"].drop_nulls()) if "graph" in parsed.triples else set()
+        assert found == set(map(str, graphs - {ox.DefaultGraph()}))
 
 
 @settings(max_examples=30)

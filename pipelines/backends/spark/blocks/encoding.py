@@ -47,7 +47,7 @@ def add_terms(cells: Cells, size: int, dictionary: SparkDictionary, unpack: Unpa
     dictionary.add_distinct(work.keep(terms.as_rows(partial(_distinct_terms, ids_of), "id long, term string")))
 
 
-def as_ids(cells: Cells, dictionary: SparkDictionary, unpack: Unpack = whole) -> DataFrame:
+def as_ids(cells: Cells, dictionary: SparkDictionary, unpack: Unpack = whole, width: int = 3) -> DataFrame:
     """The triples of blocks whose terms have been added."""
     ids_of = partial(_ids_of, dict(dictionary.moved), dictionary.bits)
 
@@ -55,9 +55,9 @@ def as_ids(cells: Cells, dictionary: SparkDictionary, unpack: Unpack = whole) ->
         for block in filter(len, unpack(found)):
             ids = ids_of(block.terms)
             for start in range(0, len(block), _ID_ROWS):
-                yield pa.record_batch(list(ids.take(block.triples[:, start : start + _ID_ROWS])), column_names(3))
+                yield pa.record_batch(list(ids.take(block.triples[:, start : start + _ID_ROWS])), column_names(width))
 
-    return cells.as_rows(rows, "c0 long, c1 long, c2 long")
+    return cells.as_rows(rows, ", ".join(f"{name} long" for name in column_names(width)))
 
 
 def as_terms(cells: Cells, unpack: Unpack) -> DataFrame:

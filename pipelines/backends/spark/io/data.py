@@ -25,6 +25,7 @@ from sorites.formats.io.destination import write_errors
 from sorites.formats.io.notes import ReadNotes
 from sorites.formats.io.options import ReadOptions, WriteOptions
 from sorites.formats.io.output import names_a_table, plan_output
+from sorites.formats.rdf.graphs import QUAD_COLUMNS
 from sorites.formats.rdf.lines import SCHEMA
 from sorites.formats.rdf.terms import COLUMNS, column_names
 from sorites.pipelines.backends.spark.blocks.cells import Cells, Kind
@@ -88,7 +89,7 @@ class SparkData:
 
     def load(self, sources: Sequence[Any], options: ReadOptions, constants: Collection[str]) -> Table:
         found = self.read(sources, options, constants, Selection())
-        return self.encode_blocks(found, Kind.BLOCK) if isinstance(found, Cells) else found
+        return self.encode_blocks(found, Kind.BLOCK, width=3 + options.graphs) if isinstance(found, Cells) else found
 
     @translated_errors()
     def read(
@@ -103,15 +104,17 @@ class SparkData:
         return found
 
     @translated_errors()
-    def encode_blocks(self, kept: Cells, kind: Kind, tags: Collection[int] | None = None) -> Table:
+    def encode_blocks(self, kept: Cells, kind: Kind, tags: Collection[int] | None = None, width: int = 3) -> Table:
         """The triples of some cells as ids, with any duplicates that they have. All their terms get ids."""
         cells, total = kept.where(kind, tags=tags), kept.total(kind, tags)
         if not total.rows:
-            return np.zeros((3, 0), np.int64)
+            return np.zeros((width, 0), np.int64)
         if total.rows <= self._broadcast_limit and total.size <= _MOST_COLLECTED_BYTES:
             return ids_on_driver(cells, self.dictionary)
         add_terms(cells, total.size, self.dictionary)
-        return self.work.shuffles.for_grouping(as_ids(cells, self.dictionary), column_names(3), total.rows)
+        return self.work.shuffles.for_grouping(
+            as_ids(cells, self.dictionary, width=width), column_names(width), total.rows
+        )
 
     @translated_errors()
     def ids(self, terms: Sequence[str]) -> list[int]:
@@ -237,8 +240,9 @@ class SparkData:
             return
         check = partial(self.check_output, path, options, self._inputs)
         check()
+        columns = QUAD_COLUMNS[: _arity(triples)]
         if names_a_table(path):
-            write_table(as_table(self.decode(triples, COLUMNS), output), _count(triples), path, options.format)
+            write_table(as_table(self.decode(triples, columns), output), _count(triples), path, options.format)
             if is_forgotten(self.spark, path):
                 self.notes.say(f"{path} is in Spark's in-memory catalog, which ends with this run. Its files stay.")
         elif output.syntax != "delta":
@@ -247,7 +251,7 @@ class SparkData:
         else:
             with new_delta_table(self.reservations, path, check) as place:
                 if has_delta(self.spark):
-                    write_delta(as_table(self.decode(triples, COLUMNS), output), place, options.overwrite)
+                    write_delta(as_table(self.decode(triples, columns), output), place, options.overwrite)
                 else:
                     self.notes.say(THROUGH_DRIVER.format(path))
                     write_delta_through_driver(
@@ -284,7 +288,7 @@ class SparkData:
         self.work.close()
 
     def _triples(self, table: Table) -> Triples:
-        return table if isinstance(table, BlockRows) else self.terms_in(table, COLUMNS)
+        return table if isinstance(table, BlockRows) else self.terms_in(table, QUAD_COLUMNS[: _arity(table)])
 
     def _frame(self, table: Table) -> DataFrame:
         """The ids of a table. The terms of blocks must have been added."""

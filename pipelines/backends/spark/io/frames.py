@@ -19,8 +19,8 @@ from sorites.formats.io.rejects import as_options_say
 from sorites.formats.io.text import not_utf8
 from sorites.formats.paths.listing import Listed
 from sorites.formats.rdf.blank_nodes import scoped
-from sorites.formats.rdf.lines import SCHEMA, UNION_OF_GRAPHS
-from sorites.formats.rdf.terms import COLUMNS, column_names
+from sorites.formats.rdf.graphs import QUAD_COLUMNS, UNION_OF_GRAPHS, as_asked
+from sorites.formats.rdf.terms import column_names
 from sorites.formats.sources import is_spark_frame
 from sorites.formats.tabular.triples import canonical_triples, triple_columns
 from sorites.pipelines.backends.spark.blocks.cells import Cell, Cells
@@ -41,14 +41,15 @@ def as_frame(source: Any, work: WorkFolder, say: Callable[[str], None]) -> tuple
 
 def read_frame(number: int, frame: DataFrame, name: str, scope: str, task: ReadTask, work: WorkFolder) -> Cells:
     names, graph = triple_columns(frame.columns, name, task.options.columns)
-    positions = [frame.columns.index(column) for column in names]
+    positions = list(map(frame.columns.index, [*names, graph] if graph and task.options.graphs else names))
     for field in (frame.schema[position] for position in positions):
         if not isinstance(field.dataType, StringType | NullType):
             raise InputError(f"The column {field.name} holds {field.dataType.simpleString()}, not terms as text.", name)
     # By position, because Spark would read dots and backticks in a name. As bytes, which may not be UTF-8.
     in_graph = F.lit(False) if graph is None else F.col(f"c{frame.columns.index(graph)}").isNotNull()
     terms = (
-        F.col(f"c{n}").cast("string").cast("binary").alias(role) for n, role in zip(positions, COLUMNS, strict=True)
+        F.col(f"c{n}").cast("string").cast("binary").alias(role)
+        for n, role in zip(positions, QUAD_COLUMNS, strict=False)
     )
     rows = frame.toDF(*column_names(len(frame.columns)))
     rows = rows.select(*terms, in_graph.alias("in_graph"), F.spark_partition_id().alias("partition"))
@@ -71,13 +72,13 @@ def _read(
 ) -> Generator[pl.DataFrame, None, int]:
     reject, rows = as_options_say(options, notes, keep), 0
     for batch in batches:
-        if batch["in_graph"].any():
+        if not options.graphs and batch["in_graph"].any():
             notes.say(UNION_OF_GRAPHS)
-        for terms in _as_text(batch.select(COLUMNS), name):
+        for terms in _as_text(batch.drop("in_graph", "partition"), name):
             if isinstance(terms, Reject):
                 reject(terms._replace(line=(rows := rows + 1)))
             else:
-                yield scoped(canonical_triples(terms, name, rows + 1, options, reject), scope)
+                yield scoped(as_asked(canonical_triples(terms, name, rows + 1, options, reject), options, notes), scope)
                 rows += len(terms)
     return rows
 
@@ -89,12 +90,12 @@ def _as_text(batch: pl.DataFrame, name: str) -> Iterator[pl.DataFrame | Reject]:
         return
     except pl.exceptions.PolarsError:
         pass
-    good = []
+    good, schema = [], dict.fromkeys(batch.columns, pl.String)
     for row in batch.iter_rows():
         try:
             good.append([None if term is None else term.decode() for term in row])
         except UnicodeDecodeError as error:
-            yield pl.DataFrame(good, SCHEMA, orient="row")
+            yield pl.DataFrame(good, schema, orient="row")
             good, text = [], b"\t".join(term or b"" for term in row).decode(errors="surrogateescape")
             yield Reject(name, None, not_utf8(error), text)
-    yield pl.DataFrame(good, SCHEMA, orient="row")
+    yield pl.DataFrame(good, schema, orient="row")

@@ -16,6 +16,8 @@ from sorites.dictionary.spark import SparkDictionary
 from sorites.formats.io.files import read_errors
 from sorites.formats.io.notes import ReadNotes
 from sorites.formats.paths.listing import Listed
+from sorites.formats.rdf.graphs import columns_for
+from sorites.formats.rdf.terms import column_names
 from sorites.formats.sources import Document, documents, file_names, paths_among, read_document
 from sorites.pipelines.backends.spark.blocks.cells import Cell, Cells, Kind
 from sorites.pipelines.backends.spark.blocks.encoding import as_blocks
@@ -61,11 +63,12 @@ class Loader:
             elif not source.is_store:
                 files.append((number, source, scope))
             else:
-                store = open_store(work, source.entry.place, source.name, self._dictionary)
-                if len(inputs) == 1 and store.moved is not None and not self._dictionary.count:
+                store = open_store(work, source.entry.place, source.name, self._dictionary, options.graphs, notes)
+                is_all = len(inputs) == 1 and len(store.triples.columns) == len(columns := columns_for(options))
+                if is_all and store.moved is not None and not self._dictionary.count:
                     self._dictionary.take_in(store.terms, store.moved)
-                    return store.triples.toDF("c0", "c1", "c2")
-                parts.append(as_blocks(store.as_text(scope), Origin.STATED, task.finish, work))
+                    return store.triples.toDF(*column_names(len(columns)))
+                parts.append(as_blocks(store.as_text(scope, options.graphs), Origin.STATED, task.finish, work))
         parts += self._files(inspect_files(files, options, work))
         cells = Cells.union(parts, work).kept()
         # Objects in memory can be of any size, and a small file can unpack to much. A block counts more than its text.

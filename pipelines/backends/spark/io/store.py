@@ -13,8 +13,9 @@ from sorites.dictionary.store import manifest
 from sorites.dictionary.store.folder import Folder, flush
 from sorites.dictionary.store.manifest import TABLE_COLUMNS, DataFile, damaged, read_manifest
 from sorites.dictionary.store.transaction import Part, Transaction, Written
+from sorites.formats.io.notes import ReadNotes
 from sorites.formats.paths.places import FilePath
-from sorites.formats.rdf.terms import COLUMNS
+from sorites.formats.rdf.graphs import DEFAULT_GRAPH, GRAPH, UNION_OF_GRAPHS
 from sorites.pipelines.backends.spark.platform.failures import is_from_spark
 from sorites.pipelines.backends.spark.platform.files import ZSTD, read_parquet, require_total, write_files
 from sorites.pipelines.backends.spark.platform.work import WorkFolder
@@ -34,24 +35,29 @@ class OpenStore(NamedTuple):
     small: bool
     moved: dict[str, int] | None
 
-    def as_text(self, scope: str) -> DataFrame:
-        triples = self.triples
+    def as_text(self, scope: str, graphs: bool) -> DataFrame:
+        triples, names = self.triples, self.triples.columns
         # What `formats.rdf.blank_nodes.scoped` does.
         term, label = F.col("term"), F.substring("term", 3, 2**31 - 1)
         scoped = F.when(term.startswith("_:"), F.concat(F.lit(f"_:{scope}"), label)).otherwise(term)
         terms = self.terms.withColumn("term", scoped)
-        for name in COLUMNS:
+        for name in names:
             triples = triples.join(terms, F.col(name) == F.col("id")).drop(name, "id").withColumnRenamed("term", name)
-        return triples.select(*COLUMNS)
+        return triples.select(*names, *[F.lit(DEFAULT_GRAPH).alias(GRAPH)] * (graphs and GRAPH not in names))
 
 
-def open_store(work: WorkFolder, place: FilePath, name: str, dictionary: SparkDictionary) -> OpenStore:
+def open_store(
+    work: WorkFolder, place: FilePath, name: str, dictionary: SparkDictionary, graphs: bool, notes: ReadNotes
+) -> OpenStore:
     """Open a store after checking all of it, because a join would silently drop the triples of a term that is lost."""
     folder = Folder(place, name)
-    tables = read_manifest(folder).tables
+    tables = (listing := read_manifest(folder)).tables
+    if listing.graphs and not graphs:
+        notes.say(UNION_OF_GRAPHS)
     files = [file for listed in tables.values() for file in listed]
     manifest.check_sizes(folder, files)
-    terms, triples = (_read(work.spark, place, tables[table], columns) for table, columns in TABLE_COLUMNS.items())
+    terms = _read(work.spark, place, tables["terms"], TABLE_COLUMNS["terms"])
+    triples = _read(work.spark, place, tables["triples"], listing.columns(graphs))
     small = sum(file.bytes for file in files) <= SMALL_BYTES
     with _damage_explained(name, files):
         counts = _check_ids(terms, triples, dictionary, small)
@@ -132,13 +138,13 @@ def _check_ids(terms: DataFrame, triples: DataFrame, dictionary: SparkDictionary
         (F.col("id").isNull() | F.col("term").isNull()).cast("int").alias("blank"),
         (F.col("id") != dictionary.hashed(F.col("term"))).cast("int").alias("moved"),
     )
-    used = triples.select(F.explode(F.array(*COLUMNS)).alias("id"), F.lit(1).alias("uses"))
+    used = triples.select(F.explode(F.array(*triples.columns)).alias("id"), F.lit(1).alias("uses"))
     mentions = defined.unionByName(used, allowMissingColumns=True)
     sums = [F.coalesce(F.sum(name), F.lit(0)).alias(name) for name in ("terms", "uses", "moved", "blank")]
     by_id = (mentions.coalesce(1) if small else mentions).groupBy("id").agg(*sums)
     faults = {"repeated": F.col("terms") > 1, "unknown": F.col("terms") == 0, "unused": F.col("uses") == 0}
     found = by_id.agg(*sums, *(F.count_if(test).alias(name) for name, test in faults.items())).collect()[0].asDict()
-    return found | {"triples": found["uses"] // 3, "repeated": found["repeated"] + found["blank"]}
+    return found | {"triples": found["uses"] // len(triples.columns), "repeated": found["repeated"] + found["blank"]}
 
 
 def write_parts(

@@ -16,9 +16,10 @@ from pyspark.sql import functions as F
 
 from sorites.dictionary.blocks import Block
 from sorites.formats.io.compression import compressing
-from sorites.formats.io.output import Output
+from sorites.formats.io.output import GROUPING_SYNTAXES, Output
 from sorites.formats.io.streams import CHUNK_BYTES
 from sorites.formats.paths.places import FilePath, read_locally, written_locally
+from sorites.formats.rdf.graphs import DEFAULT_GRAPH, GRAPH
 from sorites.formats.rdf.writing import with_graph, write_stream
 from sorites.formats.tabular.delta import write_delta
 from sorites.pipelines.backends.spark.blocks.cells import Cell, Kind
@@ -31,7 +32,7 @@ from sorites.pipelines.core.outputs.destination import is_stream
 from sorites.pipelines.core.outputs.publishing import Check, new_file, new_parts
 from sorites.pipelines.core.outputs.reservations import Reservations
 
-# Triples in blocks, or three columns of terms.
+# Triples in blocks, or columns of terms.
 Triples = BlockRows | DataFrame | pl.DataFrame
 # The JVM gets about this much text as one value.
 _VALUE_BYTES = 2**21
@@ -57,7 +58,8 @@ def write_delta_through_driver(
 
 
 def as_table(terms: DataFrame, output: Output) -> DataFrame:
-    return (terms if output.graph is None else terms.withColumn("graph", F.lit(output.graph))).toDF(*output.all_columns)
+    graph = F.lit(output.graph) if output.graph else F.when(F.col(GRAPH) != DEFAULT_GRAPH, F.col(GRAPH))
+    return (terms.withColumn(GRAPH, graph) if output.graph or output.graphs else terms).toDF(*output.all_columns)
 
 
 @contextmanager
@@ -81,8 +83,8 @@ def _write_parts(triples: Triples, folder: FilePath, output: Output, work: WorkF
     if output.syntax == "parquet":
         require_rows(work.spark, written := write_files(terms, folder, ZSTD))
         return [file.place for file in written.entries] or _write_here([], folder, output)
-    if output.syntax == "turtle":
-        triples = triples.repartition("subject").sortWithinPartitions("subject")
+    if output.syntax in GROUPING_SYNTAXES:
+        triples = triples.repartition("subject").sortWithinPartitions(*triples.columns[3:], "subject")
     elif not output.compression:
         return _write_text(terms.select(F.concat_ws(" ", *terms.columns, F.lit(".")).alias("text")), folder, output)
     text = map_batches(triples, lambda batches: _text(map(pl.DataFrame, batches), output), "text binary")
@@ -111,7 +113,7 @@ def _write_text(text: DataFrame, folder: FilePath, output: Output) -> list[FileP
 
 def _frames(unpack: Unpack, output: Output, cells: Iterable[Cell]) -> Iterator[pl.DataFrame]:
     for block in unpack(cells):
-        if output.syntax == "turtle":
+        if output.syntax in GROUPING_SYNTAXES:
             order = np.argsort(block.triples[0], kind="stable")
             block = Block(block.terms, block.triples.take(order, axis=1), block.origins.take(order))
         yield from block.frames(_VALUE_BYTES)
@@ -152,4 +154,4 @@ def _join_parts(parts: list[FilePath], stream: BinaryIO, output: Output) -> None
 def _parquet_batches(parts: list[FilePath], output: Output) -> Iterator[pl.DataFrame]:
     for part in parts:
         with read_locally(part) as local, open(local, "rb") as stream:
-            yield from map(pl.DataFrame, pq.ParquetFile(stream).iter_batches(1 << 18, columns=list(output.columns)))
+            yield from map(pl.DataFrame, pq.ParquetFile(stream).iter_batches(1 << 18, columns=output.all_columns))

@@ -27,7 +27,7 @@ def as_graphframe(triples: Callable[[], DataFrame]) -> GraphFrame:
         from graphframes import GraphFrame
     except ImportError:
         raise SparkError("GraphFrames is not installed. Install it with `pip install graphframes-py`.") from None
-    edges = triples().selectExpr("subject AS src", "object AS dst", "predicate")
+    edges = (frame := triples()).selectExpr("subject AS src", "object AS dst", "predicate", *frame.columns[3:])
     try:
         return GraphFrame(edges.selectExpr("explode(array(src, dst)) AS id").distinct(), edges)
     except Exception as error:
