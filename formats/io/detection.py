@@ -44,7 +44,7 @@ _XML = re.compile(
 _RDF_ELEMENT = re.compile(rb"<(?:[\w.-]+:)?RDF\s")
 _JSON = re.compile(rb'\s*(?:\[\s*)?\{\s*"|\s*(?:\[\s*\]|\{\s*\})\s*\Z')
 _JSON_TOKEN = re.compile(rb'"((?:[^"\\]|\\.)*+)"(\s*:)?|([\[{])|[\]}]')
-_RF2 = re.compile(rb"(?i)\s*id\teffectiveTime\tactive\t")
+_RF2 = re.compile(rb'(?i)\s*+(?=[^\r\n]{0,200}effective.?time)[\w"\t ,;]++(?:[\r\n]|\Z)')
 _NODE = rb"(?:<[^>]*>|_:[^\s<\"]+)"
 _LITERAL = rb'"(?:[^"\\]|\\.)*+"(?:@[\w-]+|\^\^<[^>]*>)?'
 _STATEMENT = re.compile(rb"%s\s*<[^>]*>\s*(?:%s|%s)\s*(%s)?\s*\.\s*(?:#.*)?" % (_NODE, _NODE, _LITERAL, _NODE))

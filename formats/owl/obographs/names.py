@@ -42,8 +42,8 @@ class Names:
         return self.node(name) if ":" in name else Node("iri", self._obo.ontology_iris()[0])
 
     def _node(self, name: str) -> Node:
-        prefix, colon, local = name.partition(":")
-        if not name.strip():
+        prefix, colon, local = (name := name.strip()).partition(":")
+        if not name:
             raise Malformed("an id is empty")
         if name.startswith("_:"):
             return Node("anonymous", anonymous_individual(name))

@@ -42,6 +42,8 @@ def read_table(text: Iterator[bytes], name: str, reject: Callable[[Reject], None
             f"{cause} Among its columns, with tabs between them, must be {wanted}.", name, first["line"][0]
         )
     cells = {column: pl.col("cells").list.get(header.index(column.lower()), null_on_oob=True) for column in kind}
+    if "owlExpression" in kind:
+        cells["owlExpression"] = _unquoted(cells["owlExpression"])
     width = pl.col("cells").list.len()
     faults = [
         pl.when(width != len(header)).then(pl.format(f"The row has {{}} fields, and the header {len(header)}.", width)),
@@ -54,6 +56,12 @@ def read_table(text: Iterator[bytes], name: str, reject: Callable[[Reject], None
         for line, fault, content in rows.drop_nulls("fault").select("line", "fault", "text").iter_rows():
             reject(Reject(name, line, fault, content))
         yield rows.filter(pl.col("fault").is_null()).select("line", *kind)
+
+
+def _unquoted(cell: pl.Expr) -> pl.Expr:
+    """A spreadsheet saves a cell that has quotes inside quotes. Unlike a term, no expression starts with one."""
+    inner = cell.str.strip_prefix('"').str.strip_suffix('"').str.replace_all('""', '"', literal=True)
+    return pl.when(cell.str.starts_with('"')).then(inner).otherwise(cell)
 
 
 def _cell_fault(column: str, pattern: str, meaning: str) -> pl.Expr:

@@ -150,6 +150,13 @@ def test_a_bad_row_is_named_by_file_and_line(read, tmp_path, row, cause):
         read(write(tmp_path / AXIOMS, OWL, rows))
 
 
+def test_an_expression_that_a_spreadsheet_has_quoted(read, tmp_path):
+    stated = 'SubClassOf(:1 DataHasValue(:2 "3"))'
+    quoted = '"' + stated.replace('"', '""') + '"'
+    plain, saved = (read(write(tmp_path / AXIOMS, OWL, [axiom(1, text)])) for text in (stated, quoted))
+    assert saved == plain
+
+
 def test_a_bad_description_can_be_skipped(read, package):
     write(package / TERMS, DESCRIPTIONS, [description(1, "1E+17", "Rounded"), description(2, "100", "Kept")])
     assert {triple[2] for triple in read(package, on_error="skip") if "label" in triple[1]} == {'"Kept"@en'}
