@@ -14,6 +14,7 @@ from sorites.jobs.flags import (
     PREFIX,
     RULES,
     STORE,
+    TOLERATE,
     command,
     flag,
     inputs,
@@ -34,6 +35,9 @@ Names = Sequence[str]
     RULES,
     PREFIX,
     flag("--inferred-only", "Leave the input's triples out."),
+    flag("--named-only", "Leave out the conclusions about anonymous classes."),
+    GRAPHS,
+    TOLERATE,
     flag("--same-as", "Write triples for all equal terms, or for one of them.", "expand|canonical", default="expand"),
     FACTS,
     HEADER,
@@ -48,6 +52,9 @@ def infer(
     rules: Names,
     prefix: Names,
     inferred_only: bool,
+    named_only: bool,
+    graphs: str | None,
+    tolerate: Names,
     same_as: str,
     facts: Names,
     header: bool | None,
@@ -70,9 +77,11 @@ def infer(
     if not inputs and not rules:
         raise UsageError("there is nothing to read. Name an INPUT.")
     others = {"relations": exports, "undefined_relations": undefined_exports, "undefined_triples": undefined_files}
-    options, outputs = options_and_outputs(output, flags, **others)
+    options, outputs = options_and_outputs(output, flags | {"graphs": graphs}, **others)
     program = load_rules(rules or ["rdfs"], options, named_prefixes(prefix))
-    task = Task(program, sources, header, inferred_only, same_as, bool(undefined))
+    task = Task(
+        program, sources, header, inferred_only, same_as, bool(undefined), graphs or "union", named_only, tolerate
+    )
     if not perform(task, inputs, options, outputs).report["consistent"] and not exit_zero:
         sys.exit(INCONSISTENT)
 
@@ -81,15 +90,16 @@ def infer(
     STORE,
     flag("--add", "Triples to add to the store's input. Repeat it for more.", "INPUT", multiple=True),
     flag("--delete", "Triples to take out of it, before any are added.", "INPUT", multiple=True),
+    TOLERATE,
     EXIT_ZERO,
     groups="Reading Results Spark Limits",
 )
-def update(store: str, add: Names, delete: Names, exit_zero: bool, flags: Flags) -> None:
+def update(store: str, add: Names, delete: Names, tolerate: Names, exit_zero: bool, flags: Flags) -> None:
     """Change the input of a store that infer wrote, and bring its closure up to date."""
     from sorites.jobs.arguments import options_and_outputs
     from sorites.pipelines.infer.update import perform
 
-    if not perform(store, add, delete, *options_and_outputs(store, flags))["consistent"] and not exit_zero:
+    if not perform(store, add, delete, tolerate, *options_and_outputs(store, flags))["consistent"] and not exit_zero:
         sys.exit(INCONSISTENT)
 
 

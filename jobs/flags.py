@@ -41,6 +41,7 @@ RULES = flag(
 )
 PREFIX = flag("--prefix", "Declare a prefix for all rule files.", "NAME=IRI", multiple=True)
 GRAPHS = flag("--graphs", "Take all named graphs as one (default), or keep them apart.", "union|separate")
+TOLERATE = flag("--tolerate", "Only warn of this constraint, such as ill-typed.", "RULE", multiple=True)
 FACTS = flag("--facts", "Read a relation from CSV, TSV or Parquet.", "NAME=PATH", multiple=True)
 EXIT_ZERO = flag("--exit-zero", "Exit with 0, not 3, when the result is written but a check of the data fails.")
 HEADER = flag("--header/--no-header", "Whether CSV and TSV files have a header row.", default=None)

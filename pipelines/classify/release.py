@@ -1,14 +1,12 @@
 """Puts the reasoned ontology together, on the driver: the input without its imports, and the axioms that it lacked."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import polars as pl
 
 from sorites.errors import UsageError
 from sorites.formats.io.files import STANDARD_STREAM
-from sorites.formats.io.notes import ReadNotes
 from sorites.formats.owl.from_rdf.editing import copy_shared_expressions, remove_axioms
 from sorites.formats.owl.terms import TYPE
 from sorites.formats.rdf.descriptions import Descriptions
@@ -50,15 +48,10 @@ def reasoned_ontology(run: Run, el: ElRelations, imports: Imports, request: Requ
 
 
 def _read_again(run: Run, sources: Sequence[Any]) -> pl.DataFrame:
-    """The run has read all files into one set of triples. What there is to say about them has been said."""
+    """The run has read all files into one set of triples."""
     if STANDARD_STREAM in paths_among(sources):
         raise UsageError("an ontology with imports is read twice for --with-input, so it cannot be standard input.")
-    notes, run.data.notes = run.data.notes, ReadNotes()
-    try:
-        rows = run.engine.rows(run.data.load(sources, replace(run.options.reading, rejects=None), ()))
-    finally:
-        run.data.notes = notes
-    return run.data.to_polars(run.engine.table(rows, 3), COLUMNS)
+    return run.read_again(sources, run.options.reading)
 
 
 def _inferred_axioms(el: ElRelations, everything: pl.DataFrame, graph: Descriptions) -> Iterator[Triple]:

@@ -5,12 +5,15 @@ from collections.abc import Mapping
 from datetime import datetime, timezone
 from typing import Any
 
+from sorites.formats.rdf.terms import column_names
 from sorites.pipelines.core.data import Data
 from sorites.pipelines.core.engine import Engine, Rows
+from sorites.pipelines.core.graphs import Graphs
 from sorites.rules.datatypes.values import literal, value_key
+from sorites.rules.planning.graphs import GRAPHS, IN_GRAPH, in_graph
 from sorites.rules.planning.lowering import CLOCK
 from sorites.rules.planning.planner import Plan
-from sorites.rules.program import TERM_RELATIONS
+from sorites.rules.program import DATASET, TERM_RELATIONS, TRIPLE, Atom, Clause, Variable
 from sorites.rules.syntax.checks import refuse_functions
 
 
@@ -39,7 +42,29 @@ def initial_facts(
     for name, rows in stated.items():
         known = facts.get(name, engine.empty)
         facts[name] = known.plus(engine.literal_rows(rows).minus(known))
+    if DATASET in facts:
+        facts = _by_graph(plan, engine, data, facts)
     return facts | facts_about_terms(plan, engine, data, given if only_their_terms else None)
+
+
+def _by_graph(plan: Plan, engine: Engine[Rows], data: Data[Any], facts: dict[str, Rows]) -> dict[str, Rows]:
+    """The input in the relations of `rules.planning.graphs`."""
+    graphs, quads, stated = Graphs(engine, data), facts.pop(DATASET), facts.get(TRIPLE, engine.empty)
+    facts[TRIPLE] = stated.plus(graphs.of_default(quads).minus(stated))
+    facts[TRIPLE + IN_GRAPH] = named = graphs.named(quads)
+    if GRAPHS.relation in plan.arities:
+        quad = in_graph(Atom(TRIPLE, tuple(map(Variable, "spo"))))
+        names = engine.query(Clause("", GRAPHS, (quad,)), {quad.relation: named})
+        facts[GRAPHS.relation] = names.plus(engine.literal_rows([[graphs.default_id]]))
+    # One graph may retract what another keeps, so each gets a copy.
+    for name in plan.cycled:
+        shared = Atom(
+            name.removesuffix(IN_GRAPH), tuple(map(Variable, column_names(plan.arities[name.removesuffix(IN_GRAPH)])))
+        )
+        copies = engine.query(Clause("", in_graph(shared), (shared, GRAPHS)), facts)
+        facts[name] = copies.plus(facts.get(name, engine.empty).minus(copies))
+        facts.pop(shared.relation, None)
+    return facts
 
 
 def facts_about_terms(

@@ -23,6 +23,8 @@ _UNDEFINED = "is undefined: it hangs on a cycle through negation, and is neither
 def explain(run: Run, program: Program, given: Mapping[str, Relation], triple: str | Sequence[str] | None) -> str:
     """A proof of `triple` from the rows `given`; with none, of one match of each constraint that has any."""
     data = local_data(run)
+    if run.options.reading.graphs:
+        raise UsageError("there are no proofs for separate graphs. Ask with the default graph and one other as input.")
     if run.plan.cycled:
         raise UsageError("there are no proofs for rules with RETRACT, since a fact may outlast its premises.")
     goal, names = goal_of(run, program, triple), Names(program.prefixes)

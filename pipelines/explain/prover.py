@@ -1,6 +1,6 @@
 """Evaluates rules round by round, and traces a fact back to what was given."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -51,23 +51,32 @@ class Prover:
 
     def proof(self, goal: Atom | None) -> Proof | None:
         """With no goal, a proof of one match of each constraint that has any."""
-        plan, engine, data, wanted = self._plan, self._engine, self._data, self._encoded(goal) if goal else None
+        if goal:
+            return next(self.proofs([goal]), None)
+        search, patterns = self._search([]), (self._encoded(each.violations) for each in self._plan.constraints)
+        roots = [found[0] for pattern in patterns if search and (found := search.earliest(pattern))]
+        return self._traced(roots, search) if search and roots else None
+
+    def proofs(self, goals: Sequence[Atom]) -> Iterator[Proof]:
+        """One for each goal that follows."""
+        if search := self._search(wanted := list(map(self._encoded, goals))):
+            yield from (self._traced([goal], search) for goal in wanted if search.earliest(goal))
+
+    def _search(self, wanted: Sequence[Atom]) -> Search | None:
+        plan, engine, data = self._plan, self._engine, self._data
         facts, possible = initial_facts(plan, engine, data, self._given), dict[str, Relation]()
         if plan.non_monotone:
             model = layered_model(plan, engine, data, Monitor(self._options), facts)
             facts |= {step.filled: model.true.get(step.filled, EMPTY) for layer in plan.layers for step in layer}
-            if wanted and not has_fact(model.true, wanted):
-                self.is_undefined = has_fact(model.undefined, wanted)
+            if wanted and not any(has_fact(model.true, goal) for goal in wanted):
+                self.is_undefined = any(has_fact(model.undefined, goal) for goal in wanted)
                 return None
             possible = model.true | {
                 name: rows.plus(model.true.get(name, EMPTY)) for name, rows in model.undefined.items()
             }
         rounds = facts_by_round(plan, engine, data, self.monitor, facts, possible, wanted)
         rules = [self._written.rule_of[clause] for clause in self._written.clauses]
-        search = Search(list(zip(plan.clauses, rules, strict=True)), rounds, possible, data.dictionary.kinds())
-        patterns = [wanted] if wanted else [constraint.violations for constraint in plan.constraints]
-        roots = [found[0] for pattern in patterns if (found := search.earliest(self._encoded(pattern)))]
-        return self._traced(roots, search) if roots else None
+        return Search(list(zip(plan.clauses, rules, strict=True)), rounds, possible, data.dictionary.kinds())
 
     def _traced(self, roots: Sequence[Atom], search: Search) -> Proof:
         proof = Proof([Atom(root.relation, tuple(map(self._text, root.terms))) for root in roots], {})

@@ -26,9 +26,18 @@ _NEW, _POSSIBLE = "new#", "possible#"
 
 
 def facts_by_round(
-    plan: Plan, engine: Engine[Any], data: Data[Any], monitor: Monitor, given: Facts, possible: Facts, goal: Atom | None
+    plan: Plan,
+    engine: Engine[Any],
+    data: Data[Any],
+    monitor: Monitor,
+    given: Facts,
+    possible: Facts,
+    goals: Sequence[Atom],
 ) -> Rounds:
-    """With NOT looking at all that is `possible` in the final model, exactly its true facts follow."""
+    """With NOT looking at all that is `possible` in the final model, exactly its true facts follow.
+
+    It stops once it has all the `goals`.
+    """
     clauses = [replace(clause, negated=_renamed(clause.negated, _POSSIBLE)) for clause in plan.clauses]
     readers = defaultdict(list)
     for clause in clauses:
@@ -44,7 +53,7 @@ def facts_by_round(
         for name, rows in new.items():
             rounds[name].append((number, rows))
             known[name] = known.get(name, EMPTY).plus(rows)
-        if (goal and has_fact(known, goal)) or (number and not monitor.may_go_on()):
+        if (goals and all(has_fact(known, goal) for goal in goals)) or (number and not monitor.may_go_on()):
             break
         facts = {**blockers, **known, **{_NEW + name: rows for name, rows in new.items()}}
         due = [clause for name in new for clause in readers[name]] if number else clauses

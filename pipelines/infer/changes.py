@@ -9,12 +9,10 @@ from sorites.errors import InputError
 from sorites.formats.io.detection import split_suffixes
 from sorites.formats.paths.layouts import DELTA_LOG
 from sorites.formats.rdf.blank_nodes import scoped
-from sorites.formats.rdf.terms import COLUMNS
+from sorites.formats.rdf.graphs import columns_for
 from sorites.pipelines.runtime.run import Run
 from sorites.rules.program import Call, Variable
 
-_TERMS = tuple(map(Variable, COLUMNS))
-_HAS_BLANK_NODE = Call("||", (Call("isBlank", _TERMS[:1]), Call("isBlank", _TERMS[2:])))
 # In other syntaxes a node may have no label, and the one that it is given could be that of any stored node.
 _LABELLING = ("ntriples", "nquads", "parquet")
 
@@ -36,7 +34,7 @@ def read_changes(
     added = deleted = absent = engine.empty
     if add:
         added = engine.rows(run.data.load(add, reading, constants))
-        if len(blank := engine.select(added, _TERMS, _HAS_BLANK_NODE)):
+        if len(blank := _with_blank_nodes(run, added)):
             added = added.minus(blank).plus(_relabelled(run, blank, added))
     else:
         run.data.ids(sorted(constants))
@@ -50,13 +48,21 @@ def read_changes(
     return Changes(added.minus(stored), deleted.minus(absent).minus(added), absent)
 
 
+def _with_blank_nodes(run: Run, rows: Any) -> Any:
+    terms = tuple(map(Variable, columns_for(run.options.reading)))
+    return run.engine.select(
+        rows, terms, Call("||", tuple(Call("isBlank", (term,)) for term in (terms[0], *terms[2:])))
+    )
+
+
 def _relabelled(run: Run, blank: Any, among: Any) -> Any:
     """Give blank nodes new labels, from a checksum of the triples `among` which they came.
 
     A rerun then adds nothing.
     """
-    scope = f"u{run.data.digest(run.engine.table(among, 3)):016x}_"
-    return run.engine.rows(run.data.map_terms(run.engine.table(blank, 3), partial(scoped, scope=scope), 3))
+    width = len(columns_for(run.options.reading))
+    scope = f"u{run.data.digest(run.engine.table(among, width)):016x}_"
+    return run.engine.rows(run.data.map_terms(run.engine.table(blank, width), partial(scoped, scope=scope), width))
 
 
 def _with_stored_labels(run: Run, deleted: Any, stored: Any, files: Sequence[str]) -> Any:
@@ -64,7 +70,7 @@ def _with_stored_labels(run: Run, deleted: Any, stored: Any, files: Sequence[str
 
     A file that an update added means its own nodes, and any other the store's labels.
     """
-    if not len(blank := run.engine.select(deleted, _TERMS, _HAS_BLANK_NODE)):
+    if not len(blank := _with_blank_nodes(run, deleted)):
         return deleted
     as_added = _relabelled(run, blank, deleted)
     if len(as_added.minus(stored)) < len(as_added):

@@ -9,12 +9,14 @@ from sorites.dictionary.store.folder import Folder
 from sorites.dictionary.store.manifest import DataFile, Manifest, Tables
 from sorites.dictionary.store.transaction import Part, Transaction
 from sorites.errors import InputError
-from sorites.formats.rdf.terms import COLUMNS, column_names
+from sorites.formats.rdf.graphs import QUAD_COLUMNS
+from sorites.formats.rdf.terms import column_names
 from sorites.pipelines.infer.task import Task
 from sorites.pipelines.runtime.run import Run
 from sorites.rules.planning.digest import plan_digest
 
-VERSION = 1
+# Version 2 has options that an update by an older release would pass over, and is written only if one of them is set.
+VERSION = 2
 INPUT, INFERRED, STATED, EQUAL = "input", "inferred", "stated", "equal"
 FACTS, STATE = "facts:", "state:"
 # Each update adds a generation of small files. With this many, the next one writes the store anew.
@@ -50,6 +52,8 @@ class StoredClosure:
             self.rules = {str(rules["name"]): rules["text"] and str(rules["text"]) for rules in closure["rules"]}
             self.prefixes = {str(name): str(iri) for name, iri in closure.get("prefixes", {}).items()}
             self.inferred_only, self.same_as = bool(closure["inferred_only"]), str(closure["same_as"])
+            self.graphs, self.named_only = str(closure.get("graphs", "union")), bool(closure.get("named_only"))
+            self.tolerate = list(map(str, closure.get("tolerate", ())))
             self.moved = {str(term): int(term_id) for term, term_id in closure["moved"].items()}
             self.state, self.plan = closure["state"], closure["plan"]
         self.rows: dict[str, Any] = {}
@@ -82,6 +86,7 @@ def save(
     """
     earlier = None if earlier and earlier.is_crowded else earlier
     files: Tables = {name: [] for name in closure.tables}
+    width = closure.tables[INPUT][1]
     parts: dict[str, Part[Any]] = {}
     for number, (name, (rows, arity)) in enumerate(closure.tables.items()):
         folder = "triples" if name in closure.output else name if name.isalpha() else f"relation-{number}"
@@ -93,7 +98,7 @@ def save(
             parts[name] = Part(run.engine.table(rows, arity), folder, _columns(name, arity), len(rows))
     if not earlier and not parts.keys() & closure.output:
         # Other tools find the columns even of an empty graph.
-        parts[INFERRED] = Part(run.engine.table(run.engine.empty, 3), "triples", COLUMNS, 0)
+        parts[INFERRED] = Part(run.engine.table(run.engine.empty, width), "triples", _columns(INFERRED, width), 0)
     written = run.data.write_parts(transaction, parts, extending=earlier is not None)
     for name in parts:
         files[name] += written.tables[name]
@@ -101,8 +106,10 @@ def save(
         "terms": [*(earlier.manifest.tables["terms"] if earlier else ()), *written.tables["terms"]],
         "triples": [file for name in closure.output for file in files[name]],
     }
+    options = {"graphs": task.graphs, "named_only": task.named_only, "tolerate": list(task.tolerate)}
+    is_plain = task.graphs == "union" and not task.named_only and not task.tolerate
     described = {
-        "version": VERSION,
+        **({"version": 1} if is_plain else {"version": 2, **options}),
         "rules": [{"name": name, "text": task.program.texts.get(name)} for name in task.program.sources],
         "prefixes": dict(task.program.given_prefixes),
         "inferred_only": task.inferred_only,
@@ -114,7 +121,7 @@ def save(
         "plan": plan_digest(task.plan),
         "report": report,
     }
-    transaction.commit(Manifest(graph, described))
+    transaction.commit(Manifest(graph, described, graphs=width == len(QUAD_COLUMNS)))
 
 
 def _are_output(files: list[DataFile]) -> set[bool]:
@@ -122,4 +129,4 @@ def _are_output(files: list[DataFile]) -> set[bool]:
 
 
 def _columns(table: str, arity: int) -> tuple[str, ...]:
-    return COLUMNS if table in (INPUT, INFERRED, STATED) else tuple(column_names(arity))
+    return QUAD_COLUMNS[:arity] if table in (INPUT, INFERRED, STATED) else tuple(column_names(arity))

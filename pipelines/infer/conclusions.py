@@ -5,17 +5,23 @@ not RDF, such as one with a literal as its subject.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from sorites.formats.rdf.terms import owl, rdfs
 from sorites.pipelines.core.data import Data
 from sorites.pipelines.core.engine import Engine
 from sorites.pipelines.core.evaluation import Model
+from sorites.pipelines.core.graphs import Graphs
 from sorites.pipelines.core.monitor import Monitor
 from sorites.pipelines.infer.task import Task
-from sorites.rules.program import STANDARD_PREFIXES, TRIPLE, Atom, Call, Clause, Expression, Term, Variable
+from sorites.rules.planning.graphs import GRAPH, IN_GRAPH
+from sorites.rules.program import RDF_TYPE, STANDARD_PREFIXES, TRIPLE, Atom, Call, Clause, Expression, Term, Variable
 
 _COLUMNS = (Variable("s"), Variable("p"), Variable("o"))
+_BETWEEN_CLASSES = rdfs("subClassOf"), owl("equivalentClass"), owl("disjointWith")
+_TO_CLASS = RDF_TYPE, rdfs("domain"), rdfs("range")
+_KINDS_OF_CLASS = owl("Class"), rdfs("Class"), owl("Restriction"), rdfs("Datatype")
 # Other tools know these terms by their own names only, so --same-as canonical replaces none of them.
 _STANDARD = f"^<(?:{'|'.join(map(re.escape, STANDARD_PREFIXES.values()))})"
 
@@ -26,9 +32,11 @@ class Conclusions:
     def __init__(self, engine: Engine[Any], data: Data[Any], monitor: Monitor, model: Model[Any], task: Task) -> None:
         self.engine, self.data, self.monitor, self.model = engine, data, monitor, model
         self.canonical = canonical = task.same_as == "canonical"
-        omitted = task.program.omitted
-        constants = sorted({term for pattern in omitted for term in pattern if not term.startswith("?")})
-        self._omitted, self._ids = omitted, dict(zip(constants, data.ids(constants), strict=True))
+        self.has_graphs = task.graphs == "separate"
+        self._columns = (*_COLUMNS, GRAPH) if self.has_graphs else _COLUMNS
+        self.written = written_triples(task.program.omitted, task.named_only)
+        constants = sorted(map(str, self.written.constants))
+        self._ids = dict(zip(constants, data.ids(constants), strict=True))
         self._mapping = self._aliases = engine.empty
         self._derived: Any = None
         if (groups := model.groups) is not None:
@@ -39,6 +47,15 @@ class Conclusions:
                 self._mapping, self._aliases = groups.canonical_names(standard)
             elif len(groups.mapping) and groups.equality.merged:
                 self._mapping = groups.members()
+
+    def facts(self, facts: Mapping[str, Any], name: str, arity: int) -> Any:
+        """A relation as the user gets it. With separate graphs, a named one has only what the default one lacks."""
+        rows = facts.get(name, self.engine.empty)
+        if not self.has_graphs:
+            return self.spelled_out(rows, arity)
+        graphs, apart = Graphs(self.engine, self.data), facts.get(name + IN_GRAPH, self.engine.empty)
+        rows = rows.plus(graphs.of_default(apart, arity).minus(rows))
+        return graphs.in_default(rows, arity).beside(graphs.lacking(graphs.named(apart, arity), rows, arity))
 
     def spelled_out(self, rows: Any, arity: int) -> Any:
         """Rows of the model with each representative replaced, as `--same-as` says."""
@@ -53,7 +70,7 @@ class Conclusions:
     def triples(self, given: Any) -> tuple[Any, Any]:
         """The input's triples and the inferred ones, which have none in common."""
         engine, groups = self.engine, self.model.groups
-        closure = self.spelled_out(self.model.true.get(TRIPLE, engine.empty), 3)
+        closure = self.facts(self.model.true, TRIPLE, 3)
         if not (groups and len(aliases := self._aliases)):
             derived = closure.minus(given)
             self._derived = None if len(self._mapping) else derived
@@ -64,22 +81,36 @@ class Conclusions:
 
     def unwritten(self) -> Any:
         """The derived triples that are not written, which an update needs. It is None if terms have been merged."""
-        return None if self._derived is None else self.engine.select(self._derived, _COLUMNS, _not(self._test()))
+        return None if self._derived is None else self.engine.select(self._derived, self._columns, _not(self._test()))
 
     def writable(self, triples: Any) -> Any:
-        return self.engine.select(triples, _COLUMNS, self._test())
+        return self.engine.select(triples, self._columns, self._test())
 
     def _test(self) -> Expression:
-        (test,) = written_triples(self._omitted).map_constants(lambda term: self._ids[str(term)]).filters
+        (test,) = self.written.map_constants(lambda term: self._ids[str(term)]).filters
         return test
 
 
-def written_triples(omitted: Sequence[Sequence[str]]) -> Clause:
+def written_triples(omitted: Sequence[Sequence[str]], named_only: bool) -> Clause:
     """A clause that selects the conclusions that are RDF and match none of the `omitted` patterns."""
     subject, predicate, _ = _COLUMNS
     tests = _not(Call("isLiteral", (subject,))), Call("isIRI", (predicate,)), *map(_not, map(_matches, omitted))
+    tests += (_not(_about_anonymous_class()),) if named_only else ()
     triple = Atom(TRIPLE, _COLUMNS)
     return Clause("", triple, (triple,), filters=(Call("&&", tests),))
+
+
+def _about_anonymous_class() -> Call:
+    """A blank node stands for a class wherever the predicate takes one. Anywhere else it may be an individual."""
+    subject, predicate, object_ = _COLUMNS
+
+    def among(column: Variable, terms: Sequence[str]) -> Call:
+        return Call("||", tuple(Call("sameTerm", (column, term)) for term in terms))
+
+    declares = Call("&&", (among(predicate, [RDF_TYPE]), among(object_, _KINDS_OF_CLASS)))
+    as_subject = Call("&&", (Call("isBlank", (subject,)), Call("||", (among(predicate, _BETWEEN_CLASSES), declares))))
+    as_object = Call("&&", (Call("isBlank", (object_,)), among(predicate, (*_BETWEEN_CLASSES, *_TO_CLASS))))
+    return Call("||", (as_subject, as_object))
 
 
 def _not(test: Expression) -> Call:

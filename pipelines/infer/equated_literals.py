@@ -6,7 +6,9 @@ The standard entails such an equation, but it mostly comes from one bad record, 
 from typing import Any
 
 from sorites.formats.rdf.terms import column_names, owl
+from sorites.pipelines.core.graphs import Graphs
 from sorites.pipelines.infer.conclusions import Conclusions
+from sorites.rules.planning.graphs import IN_GRAPH
 from sorites.rules.program import TRIPLE, Atom, Clause, Variable
 
 MOST_PROPERTIES, MOST_PAIRS, _LONGEST_TERM = 20, 3, 200
@@ -56,7 +58,8 @@ def _derived(conclusions: Conclusions, relation: str, arity: int) -> Any:
     """The rows of a relation of owl-values.dlog, of which each set that includes that file has its own."""
     found = conclusions.engine.empty
     for name, rows in conclusions.model.true.items():
-        if name.endswith(f"/{relation}") and len(rows):
+        if name.removesuffix(IN_GRAPH).endswith(f"/{relation}") and len(rows):
+            rows = Graphs(conclusions.engine, conclusions.data).union(rows, arity) if name.endswith(IN_GRAPH) else rows
             found = found.plus(rows.minus(found))
     return conclusions.spelled_out(found, arity)
 

@@ -10,15 +10,18 @@ import polars as pl
 
 from sorites.formats.io.options import WriteOptions
 from sorites.pipelines.core.evaluation import Model
+from sorites.pipelines.core.graphs import Graphs
 from sorites.pipelines.core.options import PathLike
-from sorites.pipelines.infer.conclusions import Conclusions, written_triples
+from sorites.pipelines.infer.blank_labels import with_labels_of_input
+from sorites.pipelines.infer.clashes.report import Clashes
+from sorites.pipelines.infer.conclusions import Conclusions
 from sorites.pipelines.infer.equated_literals import equated_literals
 from sorites.pipelines.infer.ignored.constructs import ignored_constructs, patterns_searched
 from sorites.pipelines.infer.ignored.shacl_rules import SH_RULE, unused_shacl_rules
-from sorites.pipelines.infer.inconsistencies import describe, inconsistencies
 from sorites.pipelines.infer.task import Task
 from sorites.pipelines.runtime.result import Result
 from sorites.pipelines.runtime.run import Run
+from sorites.rules.planning.graphs import IN_GRAPH
 from sorites.rules.program import TRIPLE
 
 if TYPE_CHECKING:
@@ -57,42 +60,43 @@ class Relations(Result):
             export_relation(run.data, *self._relation(name), os.fspath(path), overwrite)
 
     def _relation(self, name: str) -> tuple[Any, int]:
-        arity = self._task.arity(name)
+        arity = self._task.arity(name) + self._run.options.reading.graphs
         return self._table(self._relations[name], arity), arity
 
 
 class Inference(Relations):
     """The closure's true triples. `undefined` has the triples and relations that negation leaves undecided."""
 
-    def __init__(self, run: Run, task: Task, given: Mapping[str, Any], model: Model[Any]) -> None:
+    def __init__(
+        self, run: Run, task: Task, sources: Sequence[Any], given: Mapping[str, Any], model: Model[Any]
+    ) -> None:
         conclusions = Conclusions(run.engine, run.data, run.monitor, model, task)
         reports_ignored = any(rule.origin.reports_ignored for rule in task.program.rules)
         read = {t for rule in task.program.rules for atom in rule.body for t in atom.terms if isinstance(t, str)}
-        equated = equated_literals(conclusions, given[TRIPLE])
+        axioms = given[TRIPLE] if TRIPLE in given else Graphs(run.engine, run.data).union(given[run.input])
+        equated, clashes = equated_literals(conclusions, axioms), Clashes(run, task, sources, given, conclusions)
         retracted = run.engine.empty
         self._unwritten: Callable[[], Any] = conclusions.unwritten
         if run.passes and run.passes.blocks:
-            written, noted = written_triples(task.program.omitted), patterns_searched(read) if reports_ignored else ()
+            noted = patterns_searched(read) if reports_ignored else ()
             stated, inferred, unwritten, axioms = run.passes.merged(
-                model.true, written, [*noted, (None, SH_RULE, None)]
+                model.true, conclusions.written, [*noted, (None, SH_RULE, None)]
             )
             given, self._unwritten = {**given, TRIPLE: stated}, lambda: unwritten
         else:
-            axioms = kept = given[TRIPLE]
-            if TRIPLE in task.plan.cycled and len(retracted := kept.minus(model.true.get(TRIPLE, run.engine.empty))):
+            kept = given[run.input]
+            # With separate graphs, all that can be retracted is held for each graph.
+            cycled = TRIPLE + IN_GRAPH * conclusions.has_graphs
+            if cycled in task.plan.cycled and len(retracted := kept.minus(model.true.get(cycled, run.engine.empty))):
                 kept = kept.minus(retracted)
             stated, inferred = conclusions.triples(kept)
         self._given, self._model, self._stated, self._inferred = given, model, stated, inferred
 
-        def spelled_out(facts: Mapping[str, Any], name: str) -> Any:
-            return conclusions.spelled_out(facts.get(name, run.engine.empty), task.plan.arities[name])
-
-        true = {name: spelled_out(model.true, name) for name in task.relations}
-        undefined = {name: spelled_out(model.undefined, name) for name in task.relations}
-        undefined_triples = conclusions.writable(spelled_out(model.undefined, TRIPLE))
-        clashes, unlisted = inconsistencies(task.plan.constraints, conclusions)
-        triples = inferred if task.inferred_only else stated.beside(inferred)
-        counts = {"input": given[TRIPLE], "inferred": inferred, "output": triples, "undefined": undefined_triples}
+        true = {name: conclusions.facts(model.true, name, task.arity(name)) for name in task.relations}
+        undefined = {name: conclusions.facts(model.undefined, name, task.arity(name)) for name in task.relations}
+        undefined_triples = conclusions.writable(conclusions.facts(model.undefined, TRIPLE, 3))
+        triples = with_labels_of_input(run, sources, given, inferred) if task.inferred_only else stated.beside(inferred)
+        counts = {"input": given[run.input], "inferred": inferred, "output": triples, "undefined": undefined_triples}
         counts |= {"retracted": retracted} if task.plan.cycled else {}
         report = {
             "rules": list(task.program.sources),
@@ -101,16 +105,14 @@ class Inference(Relations):
             "relations": {n: {"true": len(true[n]), "undefined": len(undefined[n])} for n in task.relations},
             "undefined": len(undefined_triples) + sum(map(len, undefined.values())),
             "partial": run.monitor.stopped_by is not None,
-            "consistent": not clashes,
-            "inconsistencies": clashes,
-            "unlisted_inconsistencies": unlisted,
+            **clashes.report(),
             "equality": model.groups and model.groups.summary(),
             "ignored": ignored_constructs(run.engine, run.data, axioms, read) if reports_ignored else [],
         }
         super().__init__(run, triples, report | run.report(), task, true)
         self.undefined = Relations(run, undefined_triples, self.report, task, undefined)
         self._warn()
-        run.monitor.warn(*equated, *unused_shacl_rules(run.engine, run.data, axioms, task.program))
+        run.monitor.warn(*equated, *unused_shacl_rules(run.engine, run.data, axioms, task.program), *clashes.warnings())
 
     def explain(self, triple: str | Sequence[str] | None = None) -> str:
         """A proof of a triple or of a fact `name(term, ...)`; with none, of the inconsistencies. On `local` only."""
@@ -135,13 +137,15 @@ class Inference(Relations):
         from sorites.pipelines.infer.closure_store import EQUAL, FACTS, INFERRED, INPUT, STATE, STATED, Closure
 
         given, model, plan = self._given, self._model, self._task.plan
-        tables = {INPUT: (given[TRIPLE], 3), INFERRED: (self._inferred, 3)}
-        tables |= {FACTS + name: (rows, plan.arities[name]) for name, rows in given.items() if name != TRIPLE}
-        output = [INFERRED]
+        triples, output, source = {INPUT: given[self._run.input], INFERRED: self._inferred}, [INFERRED], self._run.input
         if not self._task.inferred_only:
-            output.insert(0, INPUT if self._stated is given[TRIPLE] else STATED)
-            tables[output[0]] = self._stated, 3
-        if self.report["partial"] or plan.non_monotone:
+            output.insert(0, INPUT if self._stated is given[source] else STATED)
+            triples[output[0]] = self._stated
+        tables = {name: (rows, len(self._columns)) for name, rows in triples.items()}
+        if source != TRIPLE and not len((graphs := Graphs(self._run.engine, self._run.data)).named(given[source])):
+            tables = {name: (graphs.of_default(rows), 3) for name, rows in triples.items()}
+        tables |= {FACTS + name: (rows, plan.arities[name]) for name, rows in given.items() if name != source}
+        if self.report["partial"] or plan.non_monotone or source != TRIPLE:
             return Closure(tables, output, None)
         rest = self._unwritten()
         state = model.true if rest is None else {**model.true, TRIPLE: rest}
@@ -160,5 +164,3 @@ class Inference(Relations):
         if report["undefined"] and not self._task.writes_undefined:
             cure = "--undefined writes them; in Python they are result.undefined"
             warn(f"undefined facts, neither true nor false, are not in the output: {report['undefined']:,}. {cure}.")
-        if report["inconsistencies"]:
-            warn(describe(report["inconsistencies"], report["unlisted_inconsistencies"]))

@@ -23,6 +23,9 @@ def infer(
     header: bool | None = None,
     inferred_only: bool = False,
     same_as: str = "expand",
+    graphs: str = "union",
+    named_only: bool = False,
+    tolerate: str | Sequence[str] = (),
     **options: Unpack[RunOptions],
 ) -> Inference:
     """Apply `rules` to `source` until nothing new follows.
@@ -30,10 +33,14 @@ def infer(
     `source` is a path, folder, glob, URI or store, an rdflib Graph, a Spark, Polars or Arrow table of terms, or a list
     of them. `rules` names built-in sets or files. `prefixes` declares prefixes for those files. `facts` gives
     relations of the rules as files or tables.
+
+    With `graphs="separate"`, each named graph is closed with the default graph and apart from the others.
+    `named_only` leaves out conclusions about anonymous classes. The constraints in `tolerate` only warn.
     """
     checked = Options.of(options)
     program = load_rules([rules] if isinstance(rules, str | os.PathLike) else rules, checked, prefixes)
-    return perform(Task(program, facts or {}, header, inferred_only, same_as), as_list(source), checked)
+    task = Task(program, facts or {}, header, inferred_only, same_as, False, graphs, named_only, as_list(tolerate))
+    return perform(task, as_list(source), checked)
 
 
 def perform(task: Task, sources: Sequence[Any], options: Options, outputs: Outputs | None = None) -> Inference:
@@ -48,7 +55,7 @@ def perform(task: Task, sources: Sequence[Any], options: Options, outputs: Outpu
         with run.phase("reason"):
             model = run.evaluate(given)
         with run.phase("collect"):
-            result = Inference(run, task, given, model)
+            result = Inference(run, task, sources, given, model)
         if outputs:
             _write(result, outputs)
             outputs.finish(run, result.report, _summary(result.report, outputs))

@@ -9,12 +9,14 @@ from functools import cached_property, partial
 from typing import Any
 
 from sorites.errors import UsageError
-from sorites.pipelines.core.options import Options, require_choice
+from sorites.pipelines.core.graphs import Graphs
+from sorites.pipelines.core.options import GRAPHS, Options, require_choice
 from sorites.pipelines.core.preparation import clock
 from sorites.pipelines.infer.ignored.constructs import VOCABULARY
 from sorites.pipelines.runtime.outputs import Outputs
 from sorites.pipelines.runtime.run import Run
 from sorites.pipelines.runtime.setup import start_run
+from sorites.rules.planning.graphs import with_separate_graphs
 from sorites.rules.planning.planner import Plan, make_plan
 from sorites.rules.program import TRIPLE, Program, is_internal
 from sorites.rules.syntax.checks import refuse_functions
@@ -32,11 +34,21 @@ class Task:
     inferred_only: bool = False
     same_as: str = "expand"
     writes_undefined: bool = False
+    graphs: str = "union"
+    named_only: bool = False
+    tolerate: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         require_choice("same-as", self.same_as, SAME_AS)
+        require_choice("graphs", self.graphs, GRAPHS)
+        if self.graphs == "separate" and self.same_as == "canonical":
+            raise UsageError("--same-as canonical needs the union of graphs, as terms may be equal in one graph only.")
         for name in self.facts:
             self.arity(name)
+        constraints = sorted({rule.name for rule in self.program.rules if rule.head is None})
+        for name in set(self.tolerate).difference(constraints):
+            known = f"They have {', '.join(constraints)}." if constraints else "They have none."
+            raise UsageError(f"--tolerate names {name!r}, which is not a constraint of the rules. {known}")
 
     def arity(self, relation: str) -> int:
         if relation not in self.relations:
@@ -50,9 +62,12 @@ class Task:
 
     @cached_property
     def plan(self) -> Plan:
-        return make_plan(self.program)
+        if self.graphs == "union":
+            return make_plan(self.program)
+        return with_separate_graphs(make_plan(self.program, merge_equal=False))
 
     def start(self, sources: Sequence[Any], options: Options, outputs: Outputs | None) -> AbstractContextManager[Run]:
+        options = options.with_graphs(self.graphs)
         return start_run(self.plan, sources, options, outputs, facts=self.facts.values(), rule_files=self.program.texts)
 
     def load(self, run: Run, sources: Sequence[Any]) -> tuple[Run, Task, dict[str, Any]]:
@@ -84,7 +99,8 @@ class Task:
         if self.program.awaits_shapes:
             from sorites.pipelines.infer.shapes import with_rules_of_input
 
-            task = replace(self, program=with_rules_of_input(self.program, run, given[TRIPLE]))
+            shapes = given[TRIPLE] if TRIPLE in given else Graphs(run.engine, run.data).of_default(given[run.input])
+            task = replace(self, program=with_rules_of_input(self.program, run, shapes))
             run = run.with_plan(task.plan)
             given |= clock(task.plan, run.engine, run.data) | given
         skipped = (f"the SHACL rule {name} is NOT run: {cause}" for name, cause in task.program.skipped)

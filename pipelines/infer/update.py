@@ -15,9 +15,11 @@ from sorites.errors import InputError, UsageError
 from sorites.formats.io.files import STANDARD_STREAM, read_errors
 from sorites.formats.io.options import WriteOptions
 from sorites.formats.paths.layouts import names_a_store
+from sorites.formats.rdf.graphs import DEFAULT_GRAPH, columns_for
 from sorites.formats.sources import paths_among
 from sorites.pipelines.core.engine import beside
 from sorites.pipelines.core.evaluation import Evaluation, EvaluationState, Model
+from sorites.pipelines.core.graphs import Graphs
 from sorites.pipelines.core.options import Options, PathLike, RunOptions, as_list, takes_run_options
 from sorites.pipelines.core.preparation import clock, facts_about_terms, with_ids
 from sorites.pipelines.infer.changes import Changes, read_changes
@@ -36,16 +38,28 @@ from sorites.rules.sets.loading import load_program
 
 
 @takes_run_options
-def update(store: PathLike, add: Any = (), delete: Any = (), **options: Unpack[RunOptions]) -> dict[str, Any]:
+def update(
+    store: PathLike,
+    add: Any = (),
+    delete: Any = (),
+    *,
+    tolerate: str | Sequence[str] = (),
+    **options: Unpack[RunOptions],
+) -> dict[str, Any]:
     """Change the input of a store that `infer` wrote, and bring its closure up to date. It gives the report.
 
-    `add` and `delete` are each what `infer` takes as its source.
+    `add` and `delete` are each what `infer` takes as its source. The constraints in `tolerate` only warn from now on.
     """
-    return perform(os.fspath(store), as_list(add), as_list(delete), Options.of(options))
+    return perform(os.fspath(store), as_list(add), as_list(delete), as_list(tolerate), Options.of(options))
 
 
 def perform(
-    store: str, add: Sequence[Any], delete: Sequence[Any], options: Options, outputs: Outputs | None = None
+    store: str,
+    add: Sequence[Any],
+    delete: Sequence[Any],
+    tolerate: Sequence[str],
+    options: Options,
+    outputs: Outputs | None = None,
 ) -> dict[str, Any]:
     """The steps of `update`, for the function and for the command. Only the command has `outputs`."""
     if not add and not delete:
@@ -58,8 +72,19 @@ def perform(
             transaction = _reserve(opening, store)
             stored = StoredClosure(transaction.folder)
             program = load_program(stored.rules, stored.rules, prefixes=stored.prefixes)
-            task = Task(program, {}, None, stored.inferred_only, stored.same_as)
-            run = replace(opening, plan=task.plan)
+            tolerate = sorted({*stored.tolerate, *tolerate})
+            task = Task(
+                program,
+                {},
+                None,
+                stored.inferred_only,
+                stored.same_as,
+                False,
+                stored.graphs,
+                stored.named_only,
+                tolerate,
+            )
+            run = replace(opening, plan=task.plan, options=options.with_graphs(task.graphs))
             job = _Update(run, stored, program.awaits_shapes)
             given = job.read(add, delete)
             run, task = task.completed(run, given)
@@ -67,7 +92,7 @@ def perform(
         with run.phase("reason"):
             model = job.extended() if incremental else run.evaluate(given, only_their_terms=True)
         with run.phase("collect"):
-            result = Inference(run, task, given, model)
+            result = Inference(run, task, [store], given, model)
             result.report["update"] = change = job.summary
         with run.phase("write"):
             save(run, transaction, task, result._closure(), result.report, stored if incremental else None)
@@ -107,6 +132,8 @@ class _Update:
         obstacle = self._obstacle()
         rows = stored.open(run, [name for name in stored.files if not obstacle or name.startswith((INPUT, FACTS))])
         stated = rows.get(INPUT, run.engine.empty)
+        if run.input != TRIPLE and not stored.manifest.graphs:
+            stated = Graphs(run.engine, run.data).in_default(stated)
         changes = read_changes(run, stated, add, delete, {RDF_TYPE, *plan.constants, *VOCABULARY})
         obstacle = obstacle or ("triples are deleted" if len(changes.deleted) else None)
         self.summary = {name: len(triples) for name, triples in vars(changes).items()}
@@ -116,7 +143,7 @@ class _Update:
         if not obstacle:
             return given | {TRIPLE: self._place(stated, changes.added)}
         stored.rows.clear()
-        given[TRIPLE] = stated.minus(changes.deleted).plus(changes.added)
+        given[run.input] = stated.minus(changes.deleted).plus(changes.added)
         given.pop(CLOCK.relation, None)
         given |= clock(plan, run.engine, run.data)
         run.resumption.remember(given, self.summary)
@@ -161,6 +188,8 @@ class _Update:
             return f"the rules have {cause}"
         if self._awaits_shapes:
             return "the rules are in the input"
+        if self.run.input != TRIPLE:
+            return "the graphs are separate"
         if self.stored.state is None:
             return "the stored closure is partial"
         if self.stored.plan != plan_digest(self.run.plan):
@@ -170,7 +199,9 @@ class _Update:
     def _warn(self, changes: Changes, obstacle: str | None) -> None:
         run, warn = self.run, self.run.monitor.warn
         if len(changes.absent):
-            (example,) = run.data.to_polars(run.engine.table(changes.absent, 3), ["s", "p", "o"], 1).rows()
+            columns = columns_for(run.options.reading)
+            (row,) = run.data.to_polars(run.engine.table(changes.absent, len(columns)), columns, 1).rows()
+            example = [term for term in row if term != DEFAULT_GRAPH]
             warn(f"triples to delete that are not in the input: {len(changes.absent):,}, such as {' '.join(example)}")
         if obstacle:
             warn(f"{obstacle}, so the whole closure is computed again.")

@@ -8,8 +8,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
+import polars as pl
+
 from sorites import __version__
 from sorites.errors import LimitError
+from sorites.formats.io.notes import ReadNotes
+from sorites.formats.io.options import ReadOptions
+from sorites.formats.rdf.graphs import columns_for
 from sorites.formats.reading import NO_TRIPLES
 from sorites.pipelines.backends.local.data import LocalData
 from sorites.pipelines.backends.local.engine import LocalEngine
@@ -128,6 +133,15 @@ class Run:
         self.monitor.warn(*(f"the facts of {name} have no rows." for name in loaders if not len(given[name])))
         self.resumption.remember(given, passes.state() if passes else None)
         return given
+
+    def read_again(self, sources: Sequence[Any], options: ReadOptions) -> pl.DataFrame:
+        """The distinct triples of some sources, on the driver. What there is to say about them has been said."""
+        notes, self.data.notes, columns = self.data.notes, ReadNotes(), columns_for(options)
+        try:
+            rows = self.engine.rows(self.data.load(sources, replace(options, rejects=None), ()))
+        finally:
+            self.data.notes = notes
+        return self.data.to_polars(self.engine.table(rows, len(columns)), columns)
 
     def recall(self, sources: Sequence[Any], same: Mapping[str, object]) -> dict[str, Any] | None:
         """What a killed run had read from the sources, if this one resumes it. The things in `same` must not differ."""

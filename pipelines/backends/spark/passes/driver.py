@@ -6,21 +6,25 @@ each match of a clause lies either within the strategy's facts or within one blo
 are the closure.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+import polars as pl
+
 from sorites.dictionary.blocks import Origin
 from sorites.formats.io.options import ReadOptions
+from sorites.formats.rdf.lines import SCHEMA
 from sorites.formats.rdf.terms import COLUMNS
-from sorites.pipelines.backends.spark.blocks.cells import Cells, Kind
-from sorites.pipelines.backends.spark.blocks.encoding import as_blocks
+from sorites.pipelines.backends.spark.blocks.cells import Cell, Cells, Kind
+from sorites.pipelines.backends.spark.blocks.encoding import as_blocks, as_terms, whole
 from sorites.pipelines.backends.spark.blocks.merging import BlockRows, merged, with_samples
 from sorites.pipelines.backends.spark.blocks.patterns import TERMS, Patterns, Selection
 from sorites.pipelines.backends.spark.engine.base import Facts, SparkEngine
 from sorites.pipelines.backends.spark.engine.relation import SparkRelation
 from sorites.pipelines.backends.spark.passes.schema import Schema
 from sorites.pipelines.backends.spark.passes.task import BlockRules, sorted_out
+from sorites.pipelines.backends.spark.platform.batches import collected
 from sorites.pipelines.core.evaluation import Model
 from sorites.pipelines.core.monitor import Monitor
 from sorites.pipelines.core.term_facts import terms_described
@@ -141,6 +145,15 @@ class Passes:
         )
         return Merged(stated, inferred, unwritten, engine.rows(data.encode_blocks(cells, Kind.MATCHES)))
 
+    def stated(self, patterns: Collection[Pattern], most: int) -> pl.DataFrame:
+        """Up to `most` of the input's triples that match any of the patterns."""
+        assert self.blocks is not None
+        found = self.blocks.where(Kind.BLOCK).map(partial(_selected, Selection([patterns])))
+        if found.held is None:
+            return collected(as_terms(found, whole).limit(most))
+        frames = (frame for block in whole(found.held) for frame in block.frames(2**24))
+        return pl.concat([pl.DataFrame(schema=SCHEMA), *frames]).head(most)
+
     def _next_pass(self, facts: Facts) -> tuple[BlockRules, set[Pattern]] | None:
         """The rules of a pass and the patterns that it demands, unless it would find nothing new."""
         engine = self._engine
@@ -184,3 +197,7 @@ class Passes:
     def _whole_input(self, blocks: Cells) -> SparkRelation:
         self.blocks = None
         return self._engine.rows(self._data.encode_blocks(blocks, Kind.BLOCK))
+
+
+def _selected(selection: Selection, cells: Iterable[Cell]) -> Iterator[Cell]:
+    return (found for block in whole(cells) for found in selection.cells(block))

@@ -1,0 +1,61 @@
+"""For `--inferred-only`: gives blank nodes the labels that the input has for them, so that the two can be joined."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import polars as pl
+
+from sorites.formats.rdf.graphs import columns_for
+from sorites.formats.rdf.rdflib_graphs import is_graph
+from sorites.formats.sources import documents
+from sorites.pipelines.runtime.run import Run
+
+# The labels that the readers make up: for a node that has none, or one that N-Triples cannot hold.
+_MADE_UP = r"\A_:(?:anon[0-9]+|e[0-9a-f]{16,}\w*|x-[0-9a-f]+|u[0-9a-f]{16}_.*)\z"
+_MOST_LABELS = 2_000_000
+_CURE = "Without --inferred-only the output has the input too, under the same labels."
+
+
+def with_labels_of_input(run: Run, sources: Sequence[Any], given: Mapping[str, Any], inferred: Any) -> Any:
+    """With several documents, the run has put a prefix before each label. It goes where the label alone is unique."""
+    # `to_rdflib` gives a graph's own nodes back.
+    if not len(inferred) or any(map(is_graph, sources)):
+        return inferred
+    if (ours := _blank_nodes(run, inferred)) is not None and ours.is_empty():
+        return inferred
+    inputs = documents(run.data.reservations.locate, sources, run.options.reading)
+    scopes = (len({document.scope for document in inputs}) > 1) + any(f.endswith(".zip") for f in run.data.notes.files)
+    if ours is None or (known := _blank_nodes(run, given[run.input]) if scopes else ours) is None:
+        run.monitor.warn(f"there are too many blank nodes to check that they have the input's labels. {_CURE}")
+        return inferred
+    node, label = pl.col("node"), pl.col("label")
+    nodes = pl.concat([known, ours]).unique().to_frame("node")
+    nodes = nodes.with_columns(label=node.str.replace(rf"\A_:(?:f[0-9]+_){{0,{scopes}}}", "_:"))
+    is_unique = label.is_unique() & (~label.is_in(node.implode()) | (label == node))
+    nodes = nodes.with_columns(usable=is_unique & ~label.str.contains(_MADE_UP)).filter(node.is_in(ours.implode()))
+    if len(lost := nodes.filter(~pl.col("usable"))):
+        run.monitor.warn(
+            f"some conclusions cannot be joined to the input, because they are about blank nodes that have no label "
+            f"there, or the same one in several files: {len(lost):,}, such as {lost['node'].min()!s}. {_CURE} "
+            "--named-only leaves out the conclusions about class expressions."
+        )
+    if (changes := nodes.filter(pl.col("usable"), node != label).drop("usable")).is_empty():
+        return inferred
+    if run.passes and run.passes.blocks:
+        return inferred.relabelled(dict(changes.iter_rows()))
+    return run.engine.substitute(
+        inferred, len(columns_for(run.options.reading)), run.engine.rows(run.data.encode(changes))
+    )
+
+
+def _blank_nodes(run: Run, rows: Any) -> pl.Series | None:
+    """None if they are too many."""
+    if run.passes and run.passes.blocks:
+        found: pl.Series | None = rows.blank_nodes(_MOST_LABELS)
+        return found
+    table = run.engine.table(rows, len(columns_for(run.options.reading)))
+    if len(blanks := run.engine.rows(run.data.terms_matching("^_:", [table]))) > _MOST_LABELS:
+        return None
+    return (
+        run.data.to_polars(run.engine.table(blanks, 1), ["node"])["node"] if len(blanks) else pl.Series(dtype=pl.String)
+    )
