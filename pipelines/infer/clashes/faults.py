@@ -53,9 +53,10 @@ def faults_by_rule(constraints: Sequence[Constraint], conclusions: Conclusions) 
         own.uncompared += max(len(matches) - MOST_COMPARED, 0)
         rows = _terms(conclusions, matches, width := arity + conclusions.has_graphs, MOST_COMPARED)
         representatives = _representatives(conclusions, matches, width)
+        by_value = _is_about_a_value(constraint)
         # Where terms are equal, the matches that name most of them show best what happened.
         for fault in _faults(constraint, sorted(rows, key=lambda row: (-len(set(row)), row))):
-            if (key := _key(fault, representatives)) not in seen:
+            if (key := _key(fault, representatives, by_value)) not in seen:
                 seen.add(key)
                 own.faults.append(fault)
     return found
@@ -76,11 +77,19 @@ def _faults(constraint: Constraint, rows: Sequence[Sequence[str]]) -> Iterator[F
         yield Fault(rule.name, tuple(dict.fromkeys(facts)), measured, graph)
 
 
-def _key(fault: Fault, representatives: Mapping[tuple[str, str | None], str]) -> object:
+def _is_about_a_value(constraint: Constraint) -> bool:
+    """Such a constraint, as `ill-typed`, matches a statement once more for each superproperty."""
+    triples = [atom for atom in constraint.rule.body if atom.relation == TRIPLE]
+    return bool(constraint.rule.origin.name) and len(triples) == 1 and len(triples[0].variables) == 3
+
+
+def _key(fault: Fault, representatives: Mapping[tuple[str, str | None], str], by_value: bool) -> object:
     def representative(term: str) -> str:
         return representatives.get((term, fault.graph)) or representatives.get((term, None), term)
 
     facts = [tuple(map(representative, fact)) for fact in fault.facts] if representatives else fault.facts
+    if by_value:
+        return fault.rule, facts[0][1::2], fault.graph
     unordered = (
         (fact[2], frozenset(fact[1::2])) if fact[0] == TRIPLE and fact[2] in _SYMMETRIC else fact for fact in facts
     )

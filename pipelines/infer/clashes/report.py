@@ -1,7 +1,7 @@
 """The report's entries on inconsistencies, and the warning that shows the first of them."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
+from itertools import chain, islice, zip_longest
 from typing import Any
 
 from sorites.formats.owl.terms import TYPE
@@ -75,20 +75,21 @@ class Clashes:
     def _stated(self, fault: Fault) -> list[Fact]:
         """The data before the schema, as that is more often what is wrong."""
         facts = dict.fromkeys(stated for fact in fault.facts for stated in self._causes.get((fact, fault.graph), ()))
-        return sorted(facts, key=lambda fact: fact[0] == TRIPLE and _is_schema(fact))
+        return sorted(facts, key=_is_schema)
 
     def _describe(self, by_rule: Mapping[str, RuleFaults], kind: str, shown: int) -> str:
         names, total = Names(self._prefixes), sum(own.count for own in by_rule.values())
         about = "about " * any(own.uncompared for own in by_rule.values())
         counts = ", ".join(f"{own.count:,} of {rule}" for rule, own in by_rule.items())
         # One of each rule first, so that a rule with many faults does not hide the others.
-        ranked = sorted(
-            (rank, n) for n, own in enumerate(by_rule.values()) for rank in range(len(_examples(own.faults)))
-        )
-        lines = []
-        for rank, number in sorted(ranked[:shown], key=lambda pair: pair[::-1]):
-            lines += self._lines(_examples(list(by_rule.values())[number].faults)[rank], names)
-        lines += ["  --report lists more."] * (total > len(ranked[:shown]))
+        by_data: dict[object, Fault] = {}
+        for fault in filter(None, chain(*zip_longest(*(_examples(own.faults) for own in by_rule.values())))):
+            # Two axioms may object to the same statements.
+            data = frozenset(fact for fact in self._stated(fault) if not _is_schema(fact))
+            by_data.setdefault((fault.rule, fault.graph, data) if data else fault, fault)
+        chosen = sorted(list(by_data.values())[:shown], key=lambda fault: list(by_rule).index(fault.rule))
+        lines = [line for fault in chosen for line in self._lines(fault, names)]
+        lines += ["  --report lists more."] * (total > len(chosen))
         heading = f"{about}{total:,} {kind}inconsistenc{'y' if total == 1 else 'ies'}: {counts}."
         return "\n".join([heading, *(f"  {line}" for line in names.declarations()), *lines])
 
@@ -116,7 +117,7 @@ def _examples(faults: Sequence[Fault]) -> list[Fault]:
 
 
 def _is_schema(fact: Fact) -> bool:
-    return fact[3 if fact[2] == TYPE else 2].startswith("<http://www.w3.org/")
+    return fact[0] == TRIPLE and fact[3 if fact[2] == TYPE else 2].startswith("<http://www.w3.org/")
 
 
 def _text(fact: Fact, names: Names | None = None) -> str:
