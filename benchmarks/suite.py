@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks import copies, spellings
-from benchmarks.cases import language, large, peers, programs, rdf, same_as, shapes, spark, start
+from benchmarks.cases import language, large, named_graphs, peers, programs, rdf, same_as, shapes, spark, start
 from benchmarks.failures import BenchmarkError
 from benchmarks.rows import NO_TARGET, Row, Target
 from benchmarks.runner import Runner
@@ -98,6 +98,11 @@ def main_cases(scale: Scale) -> dict[str, Case]:
         "local-shacl": _brick("ciee"),
         "local-ten-times": ten_times("local"),
         "local-cores": lambda r: large.one_core(r, lubm(r), Target(at_least=1.5)),
+        "local-graphs": lambda r: [
+            named_graphs.beside_union(r, lubm(r, 1), each, rules, Target(at_most=2))
+            for rules in ("rdfs", "owl-rl")
+            for each in named_graphs.GRAPH_NAMES
+        ],
         "local-start": partial(start.ten_triples, target=Target(at_most=2)),
         "local-update": updated("local", 1 / 4),
         **{
