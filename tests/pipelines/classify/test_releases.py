@@ -150,10 +150,10 @@ def test_the_classes_to_blame_and_the_unsatisfiable_properties(tmp_path):
         SubClassOf(:Root3 owl:Nothing)
         ObjectPropertyRange(:to :X) SubClassOf(:Root4 ObjectSomeValuesFrom(:to :Y))
         ObjectPropertyRange(:void :Y) SubObjectPropertyOf(:void :to) SubObjectPropertyOf(:lower :void)
-        DataPropertyDomain(:size :Root3)""",
+        DataPropertyDomain(:size :Root3) DataPropertyRange(:age xsd:string) DataPropertyRange(:age xsd:int)""",
     ).report
     found = {name: " ".join(map(short, report["unsatisfiable"][name])) for name in ("roots", "properties")}
-    assert found == {"roots": "Root1 Root2 Root3 Root4", "properties": "lower size void"}
+    assert found == {"roots": "Root1 Root2 Root3 Root4", "properties": "age lower size void"}
     assert report["messages"][0].startswith("8 classes are unsatisfiable. The fault lies with :Root1, :Root2,")
 
 
