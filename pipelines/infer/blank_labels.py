@@ -7,7 +7,7 @@ import polars as pl
 
 from sorites.formats.rdf.graphs import columns_for
 from sorites.formats.rdf.rdflib_graphs import is_graph
-from sorites.formats.sources import documents
+from sorites.formats.sources import documents, is_path
 from sorites.pipelines.runtime.run import Run
 
 # The labels that the readers make up: for a node that has none, or one that N-Triples cannot hold.
@@ -19,7 +19,7 @@ _CURE = "Without --inferred-only the output has the input too, under the same la
 def with_labels_of_input(run: Run, sources: Sequence[Any], given: Mapping[str, Any], inferred: Any) -> Any:
     """With several documents, the run has put a prefix before each label. It goes where the label alone is unique."""
     # `to_rdflib` gives a graph's own nodes back.
-    if not len(inferred) or any(map(is_graph, sources)):
+    if not len(inferred) or any(not is_path(source) and is_graph(source) for source in sources):
         return inferred
     if (ours := _blank_nodes(run, inferred)) is not None and ours.is_empty():
         return inferred

@@ -75,7 +75,7 @@ def test_an_inconsistency_is_exit_3_with_the_closure_written(command):
     status, _, err = command("infer library.ttl --rules rdfs --rules lending.dlog -o out.nt")
     assert status == 3
     assert "reference-only" in err
-    assert "<http://example.org/library/lentTo> <http://example.org/library/member17>" in err
+    assert ":latinDictionary :lentTo :member17  [library.ttl]" in err
     assert "/Heavy>" in Path("out.nt").read_text()
 
 

@@ -64,8 +64,7 @@ class Clashes:
             for fault in islice([*traced, *(fault for fault in own.faults if fault not in traced)], LISTED_PER_RULE):
                 entry: dict[str, Any] = {"rule": fault.rule, "triples": [*map(_text, fault.facts), *fault.measured]}
                 entry |= {"graph": fault.graph} if fault.graph else {}
-                if fault in traced:
-                    stated = self._stated(fault)
+                if fault in traced and (stated := self._stated(fault)):
                     entry["stated"] = [
                         {"triple": _text(fact), "files": self._files.get(fact[1:], [])} for fact in stated
                     ]

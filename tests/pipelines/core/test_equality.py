@@ -75,4 +75,5 @@ def test_an_inconsistency_among_equal_terms_names_them():
     triples = [(iri("a"), SAME_AS, iri("b")), (iri("a"), OWL("differentFrom"), iri("b"))]
     report = sorites.infer(frame(triples), "owl-rl").report
     assert not report["consistent"]
-    assert {"rule": "eq-diff1", "triples": [" ".join(triple) for triple in triples]} in report["inconsistencies"]
+    (entry,) = report["inconsistencies"]
+    assert (entry["rule"], entry["triples"]) == ("eq-diff1", [" ".join(triple) for triple in triples])

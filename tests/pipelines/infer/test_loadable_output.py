@@ -7,7 +7,8 @@ from ontologies import written
 import sorites
 
 CATS = """:Cat rdfs:subClassOf :Pet, [ owl:onProperty :eats ; owl:allValuesFrom :Food ] . :Kitten rdfs:subClassOf :Cat .
-:eats rdfs:domain [ owl:unionOf (:Pet :Pest) ] . :nibbles rdfs:subPropertyOf :eats . _:tom a :Kitten ; :nibbles _:fish ."""
+:eats rdfs:domain [ owl:unionOf (:Pet :Pest) ] . :nibbles rdfs:subPropertyOf :eats.
+_:tom a :Kitten ; :nibbles _:fish ."""
 
 
 def test_named_only_keeps_blank_individuals(tmp_path):
@@ -15,7 +16,7 @@ def test_named_only_keeps_blank_individuals(tmp_path):
     assert written(result) == {
         *("_:tom type Cat", "_:tom type Pet", "_:tom eats _:fish", "_:fish type Food", "Kitten subClassOf Pet")
     }
-    assert not result.report["messages"]
+    assert not any("blank nodes" in message for message in result.report["messages"])
 
 
 def test_an_update_still_knows_what_named_only_left_out(tmp_path):

@@ -261,7 +261,7 @@ def flip_a_bit(store):
 REFUSALS = {
     "not a store": shutil.rmtree,
     "has a graph but no rules": lambda store: drop_closure(store),
-    "closure version 2, .* Upgrade": lambda store: edit(store, lambda closure: closure.update(version=2)),
+    "closure version 3, .* Upgrade": lambda store: edit(store, lambda closure: closure.update(version=3)),
     "is not a manifest": lambda store: edit(store, lambda closure: closure.pop("rules")),
     "is not as it was written": flip_a_bit,
     "has 2 rows, not 3": lambda store: edit(store, lambda closure: closure["tables"]["input"][0].update(rows=3)),
