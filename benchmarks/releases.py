@@ -19,7 +19,7 @@ import sorites
 from benchmarks.failures import BenchmarkError
 from benchmarks.peers import robot
 from sorites.formats.owl.from_rdf.functional import construct_text
-from sorites.pipelines.classify.justifications import explanation
+from sorites.pipelines.classify.justifications import explanation, text
 
 _RELEASED = "go-2013-07-13.obo", "cl-edit.ofn", "fly_anatomy.ofn"
 _EXPLAINED = "go-2013-07-13.obo", "galen-el.nt"
@@ -67,7 +67,7 @@ def check_explanations(work: Path, source: Path, count: int) -> None:
     pairs = sorted(triple for triple in result.to_polars().rows() if triple[1].endswith("#subClassOf>"))
     seconds, lines, sizes = [], [], []
     # The text has labels in it, and ELK needs the axioms that it was printed from.
-    with patch.object(explanation, "paragraph", wraps=explanation.paragraph) as printed:
+    with patch.object(explanation, "paragraph", wraps=text.paragraph) as printed:
         for goal in random.Random(0).sample(pairs, count):
             started = time.perf_counter()
             result.explain(goal)

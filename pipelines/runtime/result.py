@@ -82,7 +82,7 @@ class Result:
         """The columns of `to_polars`. A result of `local` goes to `spark`, or else to the active session."""
         if not self._run.backend.is_local:
             frame: DataFrame = self._run.data.decode(self._table(), self._columns)
-            return frame.replace(DEFAULT_GRAPH, None, GRAPH) if GRAPH in self._columns else frame
+            return frame.replace(DEFAULT_GRAPH, None, [GRAPH]) if GRAPH in self._columns else frame
         return self._sent_to_spark(self.to_polars(), spark)
 
     def to_graphframe(self, spark: SparkSession | None = None) -> GraphFrame:

@@ -19,7 +19,7 @@ def reified_triples(graph: Descriptions) -> set[tuple[str, ...]]:
 
 def remove_axioms(graph: Descriptions, triples: Iterable[Triple]) -> None:
     """Take out main triples, and the expressions that nothing else uses."""
-    uses, loose = _uses(graph), []
+    uses, loose = _uses(graph), list[str]()
     for subject, predicate, value in triples:
         graph[subject].remove((predicate, value))
         uses[value] -= 1

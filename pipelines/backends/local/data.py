@@ -187,7 +187,7 @@ class LocalData:
             self.notes.say(UNION_OF_GRAPHS)
         table = tables.read_store(folder, self.dictionary, scope, options.graphs)
         if len(table) < len(columns_for(options)):
-            return *table, np.full_like(table[0], *self.ids([DEFAULT_GRAPH]))
+            return *table, np.full_like(table[0], self.ids([DEFAULT_GRAPH])[0])
         return table
 
     def _batches(self, table: Table, names: Sequence[str]) -> Iterator[pl.DataFrame]:

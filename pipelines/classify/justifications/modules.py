@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sorites.formats.owl.from_rdf.vocabulary import SPELLING_PREDICATES, SPELLING_TYPES
 from sorites.formats.owl.terms import TYPE
-from sorites.formats.rdf.terms import COLUMNS, owl, rdfs
+from sorites.formats.rdf.terms import COLUMNS, owl, rdf, rdfs
 from sorites.pipelines.backends.local.data import LocalData
 from sorites.pipelines.classify.relations import ElRelations
 from sorites.rules.program import TRIPLE
@@ -19,8 +19,7 @@ _OF_PROPERTIES = *map(rdfs, ("subPropertyOf", "domain", "range")), owl("equivale
 _PROPERTY_TYPES = "TransitiveProperty", "ReflexiveProperty", "ObjectProperty", "DatatypeProperty", "AnnotationProperty"
 _OF_AXIOM_NODES = "members", "distinctMembers", "assertionProperty"
 # An expression needs all that these lead to. Any other, such as a union, may need just one member.
-_NEEDS = owl("intersectionOf"), owl("someValuesFrom"), "<http://www.w3.org/1999/02/22-rdf-syntax-ns#first>"
-_NEEDS += ("<http://www.w3.org/1999/02/22-rdf-syntax-ns#rest>",)
+_NEEDS = owl("intersectionOf"), owl("someValuesFrom"), rdf("first"), rdf("rest")
 _DEEPEST = 12
 
 

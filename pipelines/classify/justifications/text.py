@@ -54,7 +54,7 @@ def _verdict(found: Justification | None) -> str:
 def _in_reading_order(conclusion: Construct, axioms: Sequence[Construct]) -> list[Construct]:
     """From the conclusion's subject on, an axiom comes after one that mentions its own subject."""
     left = {axiom: list(_terms(axiom)) for axiom in sorted(axioms, key=repr)}
-    ordered, waiting = [], list(_terms(conclusion))[:1]
+    ordered, waiting = list[Construct](), list(_terms(conclusion))[:1]
     while left:
         if not waiting:
             mentioned = {term for axiom in ordered for term in _terms(axiom)}
