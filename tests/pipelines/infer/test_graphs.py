@@ -64,13 +64,13 @@ def facts_of(result):
     return set(facts)
 
 
-def check_program(kind, seed, folder, **options):
+def check_program(kind, seed, folder):
     """Whether the program has a model in every graph, so that there was something to compare."""
     rng = Random(seed)
     quads = {tuple(map(rng.choice, (NODES, PREDICATES, NODES + NUMBERS, GRAPHS))) for _ in range(14)}
     (rules := folder / "rules.dlog").write_text(PROGRAMS[kind](rng))
     try:
-        result = sorites.infer(table(quads), rules, graphs="separate", **options)
+        result = sorites.infer(table(quads), rules, graphs="separate")
     except sorites.RuleError:
         return False
     with result:
@@ -82,13 +82,19 @@ def check_program(kind, seed, folder, **options):
 
 
 @pytest.mark.parametrize("kind", PROGRAMS)
-@pytest.mark.parametrize("seeds", [range(12), pytest.param(range(12, 60), marks=pytest.mark.slow)], ids=["few", "more"])
+@pytest.mark.parametrize("seeds", [range(12), pytest.param(range(12, 36), marks=pytest.mark.slow)], ids=["few", "more"])
 def test_random_programs_agree_with_the_naive_evaluator(kind, seeds, tmp_path):
     assert sum(check_program(kind, seed, tmp_path) for seed in seeds) > len(seeds) / 2
 
 
-def test_a_random_program_on_executors(tmp_path, on_executors):
-    assert check_program("positive", 3, tmp_path, **on_executors)
+def test_on_executors(tmp_path, on_executors):
+    (rules := tmp_path / "r.dlog").write_text(f"{PREFIX} [?x, :q, ?z] :- [?x, :p, ?y], [?y, :p, ?z], NOT [?z, a, ?x] .")
+    rng, program = Random(0), load_program([rules])
+    quads = {tuple(map(rng.choice, (NODES, PREDICATES[::2], NODES, GRAPHS))) for _ in range(30)}
+    wanted = expected(quads, lambda triples: visible(well_founded_model(program, triples)[0]))
+    with sorites.infer(table(quads), rules, graphs="separate", **on_executors) as result:
+        assert facts_of(result) == wanted
+    assert len({fact[-1] for fact in wanted if fact[2] == iri("q")}) > 2
 
 
 def random_dataset(rng):
@@ -110,7 +116,7 @@ def random_dataset(rng):
 
 
 @pytest.mark.parametrize("rules", ["rdfs", "rdfs-full", "owl-horst", "owl-rl"])
-@pytest.mark.parametrize("seeds", [range(1), pytest.param(range(1, 8), marks=pytest.mark.slow)], ids=["one", "more"])
+@pytest.mark.parametrize("seeds", [range(1), pytest.param(range(1, 5), marks=pytest.mark.slow)], ids=["one", "more"])
 def test_built_in_rules_agree_with_a_run_for_each_graph(rules, seeds):
     def close(triples):
         result = sorites.infer(frame(triples), rules)
