@@ -23,6 +23,7 @@ from sorites.formats.io.output import RESULT_MARKER
 from sorites.formats.io.rejects import as_options_say
 from sorites.formats.io.streams import as_stream, chunks_of, peek
 from sorites.formats.io.text import as_utf8
+from sorites.formats.owl.catalog import CATALOG
 from sorites.formats.owl.rf2 import packages
 from sorites.formats.rdf.blank_nodes import scoped, scopes
 from sorites.formats.rdf.lines import SCHEMA
@@ -73,6 +74,7 @@ def archive_members(stream: BinaryIO, name: str) -> list[Member]:
 
     names, content = members_of(stream, name)
     visible = [member for member in names if not any(map(is_hidden, member.split("/")))]
+    visible = [member for member in visible if posixpath.basename(member) != CATALOG]
     if not visible:
         raise InputError("The archive has no files to read.", name)
     results = {posixpath.dirname(member) for member in names if posixpath.basename(member) == RESULT_MARKER}

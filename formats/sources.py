@@ -15,6 +15,7 @@ from sorites.formats.io.notes import ReadNotes, Reject
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.io.output import names_a_table
 from sorites.formats.io.rejects import as_options_say
+from sorites.formats.owl.catalog import CATALOG
 from sorites.formats.paths.listing import Listed, list_inputs
 from sorites.formats.paths.places import Locate, read_locally
 from sorites.formats.rdf.blank_nodes import scoped, scopes
@@ -47,7 +48,8 @@ def paths_among(sources: Sequence[Any]) -> list[str]:
 
 def documents(locate: Locate, sources: Sequence[Any], options: ReadOptions) -> list[Document]:
     paths = paths_among(sources)
-    files, releases = split_off_release(list_inputs(locate, paths), paths, options)
+    listed = [file for file in list_inputs(locate, paths) if file.entry.place.name != CATALOG]
+    files, releases = split_off_release(listed, paths, options)
     objects = [*releases, *(source for source in sources if not is_path(source))]
     prefixes = scopes([*(file.document for file in files), *range(len(objects))], options.one_document)
     return list(map(Document, [*files, *objects], prefixes))

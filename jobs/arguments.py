@@ -15,9 +15,21 @@ def options_and_outputs(output: str | None, flags: Mapping[str, Any], **more: An
     writing = WriteOptions(format, graph, bool(overwrite), compression, columns)
     outputs = Outputs(output, writing, flags.get("report"), **more)
     options = {name: value for name, value in flags.items() if name in RunOptions.__annotations__}
+    options["contexts"] = _context_files(options.get("contexts", ()))
     if options.get("on_error") == "skip":
         options.setdefault("rejects", outputs.default_rejects)
     return Options.of(cast(RunOptions, {**options, "progress": not flags.get("quiet")})), outputs
+
+
+def _context_files(values: Sequence[str]) -> dict[str, str]:
+    files: dict[str, str] = {}
+    for value in values:
+        url, _, path = value.rpartition("=")  # The URL may have a query.
+        if not url or not path:
+            raise UsageError(f"--context takes URL=FILE, not {value!r}.")
+        if files.setdefault(url, path) != path:
+            raise UsageError(f"--context names {url} twice.")
+    return files
 
 
 def named_paths(flag: str, values: Sequence[str]) -> dict[str, str]:

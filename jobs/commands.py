@@ -9,6 +9,7 @@ from sorites.errors import UsageError
 from sorites.jobs.flags import (
     EXIT_ZERO,
     FACTS,
+    FOLLOW_IMPORTS,
     HEADER,
     PREFIX,
     RULES,
@@ -36,6 +37,7 @@ Names = Sequence[str]
     flag("--same-as", "Write triples for all equal terms, or for one of them.", "expand|canonical", default="expand"),
     FACTS,
     HEADER,
+    FOLLOW_IMPORTS,
     flag("--export", "Write a relation as CSV, TSV or Parquet.", "NAME=PATH", multiple=True),
     flag("--undefined", "Write the undefined triples, or a relation's.", "FILE|NAME=PATH", multiple=True),
     EXIT_ZERO,
@@ -50,6 +52,7 @@ def infer(
     same_as: str,
     facts: Names,
     header: bool | None,
+    follow_imports: bool,
     export: Names,
     undefined: Names,
     exit_zero: bool,
@@ -72,6 +75,7 @@ def infer(
     options, outputs = options_and_outputs(output, flags, **others)
     program = load_rules(rules or ["rdfs"], options, named_prefixes(prefix))
     task = Task(program, sources, header, inferred_only, same_as, bool(undefined))
+    task = task.following_imports(inputs, options) if follow_imports else task
     if not perform(task, inputs, options, outputs).report["consistent"] and not exit_zero:
         sys.exit(INCONSISTENT)
 
@@ -156,6 +160,7 @@ def _copy(inputs: Names, output: str, flags: Flags) -> None:
     PREFIX,
     FACTS,
     HEADER,
+    FOLLOW_IMPORTS,
     groups="Reading Limits",
 )
 def explain(
@@ -166,25 +171,29 @@ def explain(
     prefix: Names,
     facts: Names,
     header: bool | None,
+    follow_imports: bool,
     flags: Flags,
 ) -> None:
     """Print why a triple follows, or why the inputs are inconsistent."""
     from sorites.jobs.arguments import named_paths, options_and_outputs
     from sorites.pipelines.classify import pipeline as classification
-    from sorites.pipelines.classify.imports import find_imports
     from sorites.pipelines.explain.pipeline import explain
+    from sorites.pipelines.infer.ignored.imports import warn_of_missing
     from sorites.pipelines.infer.task import Task
     from sorites.pipelines.runtime.user_files import load_rules
+    from sorites.rules.program import TRIPLE
 
     task = Task(load_rules(rules or ["rdfs"], prefixes=named_prefixes(prefix)), named_paths("--facts", facts), header)
     options, outputs = options_and_outputs(None, flags | {"strategy": "local", "quiet": True})
     if task.program.classifies and len(task.program.sources) == 1 and not facts:
         print(escaped(classification.explain(inputs, triple, tree, task.program.given_prefixes, options)))
         return
+    task = task.following_imports(inputs, options) if follow_imports or task.program.classifies else task
     with task.start(inputs, options, outputs) as run:
         with run.phase("read"):
-            sources = find_imports(inputs, run.options.reading).sources if task.program.classifies else inputs
-            run, task, given = task.load(run, sources)
+            run, task, given = task.load(run, inputs)
+            if task.imports:
+                warn_of_missing(run, given[TRIPLE], task.imports)
         print(escaped(explain(run, task.program, given, triple)))
 
 

@@ -24,7 +24,7 @@ _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "text": ((str,), "text in quotes"),
 }
 # These are NAME=PATH on the command line, and may be tables here.
-_NAMED = ("facts", "export", "undefined")
+_NAMED = ("facts", "export", "undefined", "context")
 
 
 def defaults_from(path: str, context: click.Context) -> dict[str, Any]:

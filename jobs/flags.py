@@ -34,13 +34,15 @@ def output(required: bool = True) -> Option:
 STORE = Argument(["store"], metavar="STORE")
 RULES = flag(
     "--rules",
-    "rdfs (default), rdfs-full, owl-horst, owl-rl, owl-tautologies, shacl for the SHACL rules in the input, or a file "
-    "of Datalog, SPARQL (.rq) or SHACL (.ttl). Repeat it to combine.",
+    "rdfs (default), rdfs-full, owl-horst, owl-rl, owl-extra for owl-rl and some constructs beyond it, "
+    "owl-tautologies, shacl for the SHACL rules in the input, or a file of Datalog, SPARQL (.rq) or SHACL (.ttl). "
+    "Repeat it to combine.",
     "NAME_OR_FILE",
     multiple=True,
 )
 PREFIX = flag("--prefix", "Declare a prefix for all rule files.", "NAME=IRI", multiple=True)
 FACTS = flag("--facts", "Read a relation from CSV, TSV or Parquet.", "NAME=PATH", multiple=True)
+FOLLOW_IMPORTS = flag("--follow-imports", "Also read the files that catalog-v001.xml gives for owl:imports.")
 EXIT_ZERO = flag("--exit-zero", "Exit with 0, not 3, when the result is written but a check of the data fails.")
 HEADER = flag("--header/--no-header", "Whether CSV and TSV files have a header row.", default=None)
 
@@ -49,6 +51,7 @@ _GROUPS = {
     "Reading": [
         flag("--input-format", f"{', '.join(INPUT_FORMATS)}. By default, by suffix or content.", "FORMAT"),
         flag("--base", "Resolve relative IRIs against this.", "IRI"),
+        flag("--context contexts", "Take a remote JSON-LD context from a file.", "URL=FILE", multiple=True),
         flag("--encoding", "The encoding of input that is not UTF-8.", "NAME"),
         flag("--lenient", "Keep IRIs that are merely invalid."),
         flag("--on-error", "Stop at a bad line (default), or go on and keep it in the rejects file.", "fail|skip"),

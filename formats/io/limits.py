@@ -13,6 +13,8 @@ MAX_TERM_CHAIN = 256
 # It copies all terms for each level of nesting, which costs memory, and for each term's own context, which costs time.
 MAX_TERMS_BY_NESTING = 5_000_000
 MAX_TERMS_BY_CONTEXTS = 20_000_000
+# What remote contexts add to one JSON-LD file. Each is copied to every place that names it.
+MAX_INLINED_BYTES = 256 << 20
 # Expat recurses through entities that refer to each other.
 MAX_ENTITIES = 10_000
 # An xml:base, or the default attributes of an element. Elements inherit these, and Expat does not count the copies.

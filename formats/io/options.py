@@ -2,7 +2,8 @@
 
 import io
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from sorites.errors import UsageError
 
@@ -15,11 +16,20 @@ OUTPUT_FORMATS = ("ntriples", "nquads", "turtle", "rdfxml", "functional", "parqu
 OUTPUT_COMPRESSIONS = {"gzip": ".gz", "bzip2": ".bz2", "xz": ".xz", "zstd": ".zst"}
 
 
+class RemoteContext(NamedTuple):
+    """A JSON-LD context that a file stands in for. The content travels with it, so executors need not open the file."""
+
+    url: str
+    file: str
+    content: bytes
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     input_format: str | None = None
     base: str | None = None
     encoding: str | None = None
+    contexts: tuple[RemoteContext, ...] = field(default=(), kw_only=True)
     lenient: bool = False
     on_error: str = "fail"
     rejects: str | None = None

@@ -11,45 +11,42 @@ from sorites.formats.io.notes import ReadNotes, Reject
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.rdf.blank_nodes import AnonymousNodes
 from sorites.formats.rdf.iris import BadTerm, is_absolute, shortened
-from sorites.formats.rdf.jsonld_limits import within_limits
+from sorites.formats.rdf.jsonld_contexts import Document
 from sorites.formats.rdf.lines import SCHEMA, split_canonical
 from sorites.formats.rdf.quads import BATCH_QUADS, checked_triple
 from sorites.formats.rdf.statements import TOKEN_TOO_LONG, cause_of
 from sorites.formats.rdf.terms import CANONICAL_LINE
-
-_NO_REMOTE_CONTEXTS = "The @context is a URL, and Sorites fetches nothing. Put the context itself in its place."
 
 
 def read_jsonld(
     text: Iterator[bytes], name: str, options: ReadOptions, notes: ReadNotes, reject: Callable[[Reject], None]
 ) -> Iterator[pl.DataFrame]:
     """The file is held whole: a @context may come after the keys that it defines."""
-    content = within_limits(text, name)
-    if not content.strip():
+    document = Document(text, name, options)
+    if not document.content.strip():
         return
     unmapped: set[str] = set()
     # A strict parser drops triples with a relative or invalid IRI without a word, as the standard tells it to.
-    frames = list(_frames(content, name, True, options, notes, reject, unmapped))
+    frames = list(_frames(document, True, options, notes, reject, unmapped))
     if unmapped:
         keys = ", ".join(f'"{shortened(key)}"' for key in sorted(unmapped)[:5]) + ", ..." * (len(unmapped) > 5)
         notes.say(f"{name}: keys that the @context does not map to an IRI give no triples: {keys}.")
         if not options.lenient:
             # Only a strict parser also leaves out what is nested under such keys.
-            frames = list(_frames(content, name, False, options, notes, reject, unmapped))
-    yield from map(AnonymousNodes().numbered, frames)
+            frames = list(_frames(document, False, options, notes, reject, unmapped))
+    yield from map(AnonymousNodes().numbered, map(document.with_json_literals_restored, frames))
 
 
 def _frames(
-    content: bytes,
-    name: str,
+    document: Document,
     lenient: bool,
     options: ReadOptions,
     notes: ReadNotes,
     reject: Callable[[Reject], None],
     unmapped: set[str],
 ) -> Iterator[pl.DataFrame]:
-    parser = ox.parse(content, ox.RdfFormat.JSON_LD, base_iri=options.base, lenient=lenient)
-    while quads := _next_batch(parser, name):
+    parser = ox.parse(document.content, ox.RdfFormat.JSON_LD, base_iri=options.base, lenient=lenient)
+    while quads := _next_batch(parser, document):
         lines = pl.Series([f"{quad} ." for quad in quads])
         canonical = lines.str.contains(CANONICAL_LINE)
         yield split_canonical(lines.filter(canonical))
@@ -61,15 +58,16 @@ def _frames(
             try:
                 triples.append(checked_triple(quad, options, notes))
             except BadTerm as error:
-                reject(Reject(name, None, str(error), f"{quad} ."))
+                reject(Reject(document.name, None, str(error), f"{quad} ."))
         yield pl.DataFrame(triples, schema=SCHEMA, orient="row")
 
 
-def _next_batch(parser: ox.QuadParser, name: str) -> list[ox.Quad]:
+def _next_batch(parser: ox.QuadParser, document: Document) -> list[ox.Quad]:
     try:
         return list(islice(parser, BATCH_QUADS))
     except SyntaxError as error:
-        cause = _NO_REMOTE_CONTEXTS if "LoadDocumentCallback" in error.msg else cause_of(error)
-        raise InputError(cause, name, error.lineno) from None
+        if "LoadDocumentCallback" in error.msg and (missing := document.missing_context(error.msg)):
+            raise missing from None
+        raise InputError(cause_of(error), document.name, error.lineno) from None
     except MemoryError:
-        raise InputError(TOKEN_TOO_LONG, name) from None
+        raise InputError(TOKEN_TOO_LONG, document.name) from None

@@ -21,7 +21,7 @@ from sorites.formats.io.text import check_utf8
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?')
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 # Any character of a key may be written as an escape.
-_CONTEXT_KEY = re.compile('"' + "".join(rf"(?:{c}|\\u(?i:{ord(c):04x}))" for c in "@context") + r'"\s*+:\s*+')
+CONTEXT_KEY = re.compile('"' + "".join(rf"(?:{c}|\\u(?i:{ord(c):04x}))" for c in "@context") + r'"\s*+:\s*+')
 
 
 def within_limits(text: Iterator[bytes], name: str) -> bytes:
@@ -40,7 +40,7 @@ def within_limits(text: Iterator[bytes], name: str) -> bytes:
 
 def _check_contexts(text: str, name: str, nesting: int) -> None:
     decoder, end = json.JSONDecoder(parse_int=float, strict=False), 0
-    while key := _CONTEXT_KEY.search(text, end):
+    while key := CONTEXT_KEY.search(text, end):
         try:
             context, end = decoder.raw_decode(text, key.end())
         except json.JSONDecodeError as error:

@@ -9,11 +9,11 @@ from sorites.backports import Unpack
 from sorites.errors import InputError
 from sorites.formats.sources import paths_among
 from sorites.pipelines.classify.classification import Classification
-from sorites.pipelines.classify.imports import find_imports
 from sorites.pipelines.classify.relations import WANTED, ElRelations, qualified, term_of
 from sorites.pipelines.classify.report import report_on
 from sorites.pipelines.classify.request import Request
 from sorites.pipelines.core.options import Options, RunOptions, as_list, takes_run_options
+from sorites.pipelines.runtime.imports import find_imports
 from sorites.pipelines.runtime.outputs import Outputs
 from sorites.pipelines.runtime.run import Run
 from sorites.pipelines.runtime.setup import start_run

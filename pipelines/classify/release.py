@@ -14,10 +14,10 @@ from sorites.formats.owl.terms import TYPE
 from sorites.formats.rdf.descriptions import Descriptions
 from sorites.formats.rdf.terms import COLUMNS, Triple, owl, rdfs
 from sorites.formats.sources import paths_among
-from sorites.pipelines.classify.imports import Imports
 from sorites.pipelines.classify.reduction import redundant_axioms
 from sorites.pipelines.classify.relations import ElRelations, frame_of
 from sorites.pipelines.classify.request import Request
+from sorites.pipelines.runtime.imports import Imports
 from sorites.pipelines.runtime.run import Run
 from sorites.rules.program import TRIPLE
 

@@ -6,10 +6,10 @@ from typing import Any
 from sorites.errors import InputError
 from sorites.formats.rdf.terms import owl
 from sorites.pipelines.classify.examples import spelled_out
-from sorites.pipelines.classify.imports import Imports
 from sorites.pipelines.classify.labels import for_messages
 from sorites.pipelines.classify.relations import ElRelations
 from sorites.pipelines.classify.request import Request
+from sorites.pipelines.runtime.imports import Imports
 from sorites.pipelines.runtime.run import Run
 
 LISTED = 1000

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypedDict, TypeVar, cast
@@ -37,6 +37,7 @@ class RunOptions(TypedDict, total=False):
     input_format: str | None
     base: str | None
     encoding: str | None
+    contexts: Mapping[str, PathLike]
     lenient: bool
     on_error: str
     rejects: PathLike | None
@@ -64,6 +65,10 @@ class Options:
         if unknown := sorted(set(given) - set(RunOptions.__annotations__)):
             raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
         values: dict[str, Any] = {k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in given.items()}
+        if contexts := values.pop("contexts", None):
+            from sorites.formats.rdf.jsonld_contexts import read_contexts
+
+            values["contexts"] = read_contexts(contexts)
         reading = {field.name: values.pop(field.name) for field in fields(ReadOptions) if field.name in values}
         return Options(ReadOptions(**reading), **values)
 
@@ -96,6 +101,7 @@ _HELP = """
         progress: show progress on standard error.
         input_format, encoding: the syntax and encoding of files. By default they are detected.
         base: the IRI against which relative IRIs are resolved.
+        contexts: for the URL of each remote JSON-LD context, the file that has it.
         lenient: keep IRIs that are merely invalid.
         on_error, rejects: "fail" at a bad line, or "skip" it and keep it in the file `rejects`.
         columns: the three columns of a table that hold subject, predicate and object.

@@ -13,6 +13,7 @@ from sorites.pipelines.core.evaluation import Model
 from sorites.pipelines.core.options import PathLike
 from sorites.pipelines.infer.conclusions import Conclusions, written_triples
 from sorites.pipelines.infer.equated_literals import equated_literals
+from sorites.pipelines.infer.ignored import imports
 from sorites.pipelines.infer.ignored.constructs import ignored_constructs, patterns_searched
 from sorites.pipelines.infer.ignored.shacl_rules import SH_RULE, unused_shacl_rules
 from sorites.pipelines.infer.inconsistencies import describe, inconsistencies
@@ -68,13 +69,14 @@ class Inference(Relations):
         conclusions = Conclusions(run.engine, run.data, run.monitor, model, task)
         reports_ignored = any(rule.origin.reports_ignored for rule in task.program.rules)
         read = {t for rule in task.program.rules for atom in rule.body for t in atom.terms if isinstance(t, str)}
+        read |= {imports.IMPORTS} if task.imports else set()
         equated = equated_literals(conclusions, given[TRIPLE])
         retracted = run.engine.empty
         self._unwritten: Callable[[], Any] = conclusions.unwritten
         if run.passes and run.passes.blocks:
             written, noted = written_triples(task.program.omitted), patterns_searched(read) if reports_ignored else ()
             stated, inferred, unwritten, axioms = run.passes.merged(
-                model.true, written, [*noted, (None, SH_RULE, None)]
+                model.true, written, [*noted, (None, SH_RULE, None), *(imports.PATTERNS if task.imports else ())]
             )
             given, self._unwritten = {**given, TRIPLE: stated}, lambda: unwritten
         else:
@@ -107,6 +109,8 @@ class Inference(Relations):
             "equality": model.groups and model.groups.summary(),
             "ignored": ignored_constructs(run.engine, run.data, axioms, read) if reports_ignored else [],
         }
+        if task.imports:
+            report["missing_imports"] = imports.warn_of_missing(run, axioms, task.imports)
         super().__init__(run, triples, report | run.report(), task, true)
         self.undefined = Relations(run, undefined_triples, self.report, task, undefined)
         self._warn()

@@ -21,6 +21,7 @@ def infer(
     prefixes: Mapping[str, str] | None = None,
     facts: Mapping[str, Any] | None = None,
     header: bool | None = None,
+    follow_imports: bool = False,
     inferred_only: bool = False,
     same_as: str = "expand",
     **options: Unpack[RunOptions],
@@ -29,11 +30,13 @@ def infer(
 
     `source` is a path, folder, glob, URI or store, an rdflib Graph, a Spark, Polars or Arrow table of terms, or a list
     of them. `rules` names built-in sets or files. `prefixes` declares prefixes for those files. `facts` gives
-    relations of the rules as files or tables.
+    relations of the rules as files or tables. `follow_imports` also reads the files that XML catalogs give for
+    owl:imports, and warns of each import that is missing.
     """
     checked = Options.of(options)
     program = load_rules([rules] if isinstance(rules, str | os.PathLike) else rules, checked, prefixes)
-    return perform(Task(program, facts or {}, header, inferred_only, same_as), as_list(source), checked)
+    task, sources = Task(program, facts or {}, header, inferred_only, same_as), as_list(source)
+    return perform(task.following_imports(sources, checked) if follow_imports else task, sources, checked)
 
 
 def perform(task: Task, sources: Sequence[Any], options: Options, outputs: Outputs | None = None) -> Inference:

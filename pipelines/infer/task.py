@@ -12,6 +12,7 @@ from sorites.errors import UsageError
 from sorites.pipelines.core.options import Options, require_choice
 from sorites.pipelines.core.preparation import clock
 from sorites.pipelines.infer.ignored.constructs import VOCABULARY
+from sorites.pipelines.runtime.imports import Imports, find_imports
 from sorites.pipelines.runtime.outputs import Outputs
 from sorites.pipelines.runtime.run import Run
 from sorites.pipelines.runtime.setup import start_run
@@ -32,6 +33,8 @@ class Task:
     inferred_only: bool = False
     same_as: str = "expand"
     writes_undefined: bool = False
+    # What `following_imports` has found.
+    imports: Imports | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         require_choice("same-as", self.same_as, SAME_AS)
@@ -52,7 +55,15 @@ class Task:
     def plan(self) -> Plan:
         return make_plan(self.program)
 
+    def following_imports(self, sources: Sequence[Any], options: Options) -> Task:
+        """The task that also reads what the sources import. Those files are then inputs, which no output replaces."""
+        return replace(self, imports=find_imports(sources, options.reading))
+
+    def _with_imported(self, sources: Sequence[Any]) -> list[Any]:
+        return [*sources, *(self.imports.imported if self.imports else ())]
+
     def start(self, sources: Sequence[Any], options: Options, outputs: Outputs | None) -> AbstractContextManager[Run]:
+        sources = self._with_imported(sources)
         return start_run(self.plan, sources, options, outputs, facts=self.facts.values(), rule_files=self.program.texts)
 
     def load(self, run: Run, sources: Sequence[Any]) -> tuple[Run, Task, dict[str, Any]]:
@@ -68,7 +79,7 @@ class Task:
 
         refuse_functions(self.plan.function_atoms, self.facts)
         relations = {name: partial(load, name) for name in self.facts}, (self.facts, self.header)
-        given = run.read(sources, VOCABULARY, relations, in_blocks=not self.program.awaits_shapes)
+        given = run.read(self._with_imported(sources), VOCABULARY, relations, in_blocks=not self.program.awaits_shapes)
         run, task = self.completed(run, given)
         program, warn = task.program, run.monitor.warn
         if not program.rules and not program.facts:

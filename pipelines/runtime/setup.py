@@ -30,7 +30,8 @@ def start_run(
     the result is closed. If the block fails, no new file stays, but what can be resumed does.
     """
     is_command, outputs = outputs is not None, outputs or Outputs()
-    inputs, monitor = [*sources, *facts, *rule_files], Monitor(options)
+    contexts = [context.file for context in options.reading.contexts]
+    inputs, monitor = [*sources, *facts, *rule_files, *contexts], Monitor(options)
     # A result in Python may be asked for a GraphFrame. A command needs GraphFrames only to group equal terms.
     results, graphframes = [updates] if updates else outputs.results, not is_command or plan.equality is not None
     backend = Backend(

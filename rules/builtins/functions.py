@@ -103,6 +103,20 @@ def _outside(term: str, datatype: str) -> bool:
     return not own and is_member(value_of(term), datatype) is False
 
 
+_BOUNDS = {
+    xsd("minInclusive"): operator.ge,
+    xsd("minExclusive"): operator.gt,
+    xsd("maxInclusive"): operator.le,
+    xsd("maxExclusive"): operator.lt,
+}
+
+
+def _meets(term: str, facet: str, bound: str) -> str | None:
+    """Whether a number is within a facet's bound. For anything but two numbers it is an error, and so neither."""
+    numbers = arithmetic.promoted(value_of(term), value_of(bound))
+    return _RESULTS[bool(_BOUNDS[facet](*numbers[1:]))] if numbers and facet in _BOUNDS else None
+
+
 def _differ(left: str, right: str) -> bool:
     """Whether two terms are known to have different values. It holds in one order only, so a clash counts once."""
     known = left < right and is_known(value_of(left)) and is_known(value_of(right))
@@ -180,6 +194,7 @@ FUNCTIONS: dict[str, Function] = {
     "_resolved": Function(2, terms.iri),
     "_inside": _test(lambda term, datatype: is_member(value_of(term), datatype) is True),
     "_outside": _test(_outside),
+    "_meets": Function(3, _meets),
     "_differ": _test(_differ),
     "_undecided": _test(_undecided),
     "_fresh": Function(2, lambda left, right: f"_:fresh{_digest(left, right)}"),

@@ -33,3 +33,5 @@ _SETS = (
     RuleSet("el", allows_merging=True, classifies=True),
 )
 RULE_SETS = {rule_set.name: rule_set for rule_set in _SETS}
+# It extends owl-rl: the two share their helper relations, and a rule of both runs once.
+RULE_SETS["owl-extra"] = RULE_SETS["owl-rl"]

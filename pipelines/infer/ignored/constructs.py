@@ -7,8 +7,16 @@ from typing import Any
 from sorites.formats.rdf.terms import COLUMNS, Triple, owl, rdf
 from sorites.pipelines.core.data import Data
 from sorites.pipelines.core.engine import Engine, Rows
-from sorites.pipelines.infer.ignored import top_properties
-from sorites.pipelines.infer.ignored.positions import AXIOMS, EXPRESSIONS, LIST_LINKS, STRUCTURE, UNUSABLE_AS, misplaced
+from sorites.pipelines.infer.ignored import imports, top_properties
+from sorites.pipelines.infer.ignored.positions import (
+    AXIOMS,
+    CHECKED,
+    EXPRESSIONS,
+    LIST_LINKS,
+    STRUCTURE,
+    misplaced,
+    relevant,
+)
 from sorites.pipelines.infer.ignored.shacl_rules import SH_RULE
 from sorites.rules.planning.streaming import Pattern
 from sorites.rules.program import TRIPLE, Atom, Call, Clause, Variable
@@ -30,7 +38,7 @@ _CLASS_NAMES = {owl(name): f"owl:{name}" for name in _CLASSES.split()}
 _CLASS_NAMES["<http://www.w3.org/2003/11/swrl#Imp>"] = "swrl:Imp"
 _NAMES = _PREDICATE_NAMES | _CLASS_NAMES
 
-VOCABULARY = sorted({*_NAMES, *STRUCTURE, *top_properties.TERMS, rdf("type"), SH_RULE})
+VOCABULARY = sorted({*_NAMES, *STRUCTURE, *top_properties.TERMS, *imports.TERMS, rdf("type"), SH_RULE})
 
 # The positions of class expressions are checked in this process, which takes no more of their triples than this.
 MOST_STRUCTURE = 1_000_000
@@ -41,8 +49,8 @@ _S, _P, _O = map(Variable, COLUMNS)
 def patterns_searched(read: Collection[str]) -> list[Pattern]:
     """The triples that `ignored_constructs` looks at."""
     predicates = {term for term in _PREDICATE_NAMES if term not in read}
-    if any(term in read for term in UNUSABLE_AS):
-        predicates |= STRUCTURE
+    if any(term in read for term in CHECKED):
+        predicates |= relevant(STRUCTURE, read)
     typings: list[Pattern] = [(None, rdf("type"), term) for term in _CLASS_NAMES if term not in read]
     on_top = (pattern for top in top_properties.searched(read) for pattern in top_properties.patterns(top))
     return [*((None, term, None) for term in predicates), *typings, *on_top]
@@ -53,7 +61,7 @@ def ignored_constructs(
 ) -> list[dict[str, Any]]:
     """An entry for each unused construct, with its count and an example. `read` has the terms in the rules' bodies."""
     ids = dict(zip(VOCABULARY, data.ids(VOCABULARY), strict=True))
-    predicates = [term for term in _PREDICATE_NAMES if term not in read or term in UNUSABLE_AS]
+    predicates = [term for term in _PREDICATE_NAMES if term not in read or term in CHECKED]
     classes = [ids[term] for term in _CLASS_NAMES if term not in read]
     tallies = engine.tally(triples, [ids[term] for term in predicates], ids[rdf("type")], classes)
     present = {term: tallies[ids[term]] for term in VOCABULARY if ids[term] in tallies}
@@ -64,7 +72,7 @@ def ignored_constructs(
             term = item if predicate == rdf("type") else predicate
             found[_NAMES[term]] = present[term][0], (subject, predicate, item)
 
-    if any(term in present and term in read for term in UNUSABLE_AS):
+    if any(term in present and term in read for term in CHECKED):
         found |= _misplaced(engine, data, triples, ids, read)
     if tops := top_properties.searched(read):
         found |= _on_top_properties(engine, data, triples, ids, tops)
@@ -98,7 +106,7 @@ def _misplaced(
     engine: Engine[Rows], data: Data[Any], triples: Rows, ids: Mapping[str, int], read: Collection[str]
 ) -> dict[str, tuple[int, Triple]]:
     def having(predicates: Collection[str], *filters: Call) -> Rows:
-        return _having(engine, triples, (ids[term] for term in predicates), *filters)
+        return _having(engine, triples, (ids[term] for term in relevant(predicates, read)), *filters)
 
     has_blank_node = Call("||", (Call("isBlank", (_S,)), Call("isBlank", (_O,))))
     structure = having(EXPRESSIONS).beside(having(AXIOMS, has_blank_node))

@@ -34,6 +34,10 @@ class Imports:
     # How many of the sources the user named.
     given: int = 0
 
+    @property
+    def imported(self) -> list[str]:
+        return self.sources[self.given :]
+
     def is_read(self, iri: str, files: Sequence[str]) -> bool:
         """Whether an import that names no loaded ontology is read all the same, as a file."""
         if iri in self.located:
@@ -43,7 +47,7 @@ class Imports:
     def own_and_imported(self, options: ReadOptions) -> tuple[list[Any], list[Any]]:
         """The sources, parted by whether another imports them. Where all import each other, the first is our own."""
         files = [file for source in self.sources for file in _local_files(source) if os.path.isfile(file)]
-        imported = set(self.located.values()).intersection(self.sources[self.given :])
+        imported = set(self.located.values()).intersection(self.imported)
         if len(named := [file for file in files if file not in imported]) > 1:
             names = {file: set[str]() for file in files}
             wanted = {file: _imports_of(file, options, names[file]) for file in files}
