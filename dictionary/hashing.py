@@ -8,7 +8,7 @@ import xxhash
 SEED = 42
 # The two lowest bits of an id hold the term's kind. Only tests use fewer of the others, to cause collisions.
 HASH_BITS = 62
-IRI, BLANK, LITERAL = 0, 1, 2
+IRI, BLANK, LITERAL, TRIPLE_TERM = 0, 1, 2, 3
 _KIND_BY_FIRST_CHARACTER = {"_": BLANK, '"': LITERAL}
 
 
@@ -21,8 +21,9 @@ def hash_id(term: str, bits: int = HASH_BITS, attempt: int = 0) -> int:
     """A term's id at its first attempt, or after it has lost that many collisions."""
     digest = xxhash.xxh64_intdigest(term.encode(), SEED + attempt)
     signed = digest - ((digest >> 63) << 64)
+    kind = TRIPLE_TERM if term.startswith("<<") else _KIND_BY_FIRST_CHARACTER.get(term[:1], IRI)
     # A narrowed hash widens with each attempt, so there is room for any number of terms in the end.
-    return signed & hash_mask(bits + 2 * attempt) | _KIND_BY_FIRST_CHARACTER.get(term[:1], IRI)
+    return signed & hash_mask(bits + 2 * attempt) | kind
 
 
 def resolve_collisions(

@@ -6,14 +6,14 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from sorites.dictionary.hashing import BLANK, LITERAL
+from sorites.dictionary.hashing import BLANK, LITERAL, TRIPLE_TERM
 
 _BATCH = 1 << 16
 
 
 def kinds_of(terms: pl.Series) -> NDArray[np.uint8]:
-    blank, literal = (terms.str.starts_with(mark).to_numpy() for mark in '_"')
-    kinds: NDArray[np.uint8] = (blank * BLANK + literal * LITERAL).astype(np.uint8)
+    blank, literal, triple = (terms.str.starts_with(mark).to_numpy() for mark in ("_", '"', "<<"))
+    kinds: NDArray[np.uint8] = (blank * BLANK + literal * LITERAL + triple * TRIPLE_TERM).astype(np.uint8)
     return kinds
 
 

@@ -15,7 +15,17 @@ from numpy.typing import NDArray
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from sorites.dictionary.hashing import BLANK, HASH_BITS, IRI, LITERAL, hash_id, hash_mask, losers, resolve_collisions
+from sorites.dictionary.hashing import (
+    BLANK,
+    HASH_BITS,
+    IRI,
+    LITERAL,
+    TRIPLE_TERM,
+    hash_id,
+    hash_mask,
+    losers,
+    resolve_collisions,
+)
 from sorites.formats.rdf.terms import column_names
 
 # Parquet files up to this size are handled by one task, which needs no shuffle and so only one job.
@@ -70,7 +80,8 @@ class SparkDictionary:
 
     def hashed(self, term: Column) -> Column:
         """What `hash_id` gives for a first attempt."""
-        kind = F.when(term.startswith('"'), LITERAL).when(term.startswith("_"), BLANK).otherwise(IRI)
+        kind = F.when(term.startswith('"'), LITERAL).when(term.startswith("_"), BLANK)
+        kind = kind.when(term.startswith("<<"), TRIPLE_TERM).otherwise(IRI)
         return F.xxhash64(term).bitwiseAND(F.lit(hash_mask(self.bits))).bitwiseOR(kind)
 
     @property

@@ -16,20 +16,25 @@ from sorites.formats.rdf.descriptions import Descriptions
 from sorites.formats.rdf.iris import shortened
 from sorites.formats.rdf.prefixes import Prefixes
 from sorites.formats.rdf.rdfxml_writer import rdfxml_text
+from sorites.formats.rdf.triple_terms import need_rdf_12
 
 
 def write_document(stream: BinaryIO, triples: pl.DataFrame, output: Output, notes: ReadNotes) -> None:
     """The `notes` have the prefixes of the inputs, and get a warning if a triple is left out."""
-    graph, prefixes = Descriptions(triples.iter_rows()), Prefixes(notes.prefixes)
-    texts = rdfxml_text(graph, prefixes) if output.syntax == "rdfxml" else _functional(graph, prefixes, notes)
+    prefixes = Prefixes(notes.prefixes)
+    if output.syntax == "rdfxml":
+        texts = rdfxml_text(Descriptions(triples.iter_rows()), prefixes)
+    else:
+        texts = _functional(triples, prefixes, notes)
     with compressing(stream, output.compression) if output.compression else nullcontext(stream) as sink:
         while batch := "".join(islice(texts, 1000)):
             sink.write(batch.encode())
 
 
-def _functional(graph: Descriptions, prefixes: Prefixes, notes: ReadNotes) -> Iterator[str]:
-    ontology = ontology_of(graph)
-    if unmapped := ontology.unmapped:
+def _functional(triples: pl.DataFrame, prefixes: Prefixes, notes: ReadNotes) -> Iterator[str]:
+    beyond_owl = need_rdf_12(triples.to_series(2))
+    ontology = ontology_of(graph := Descriptions(triples.filter(~beyond_owl).iter_rows()))
+    if unmapped := [*ontology.unmapped, *triples.filter(beyond_owl).iter_rows()]:
         example = " ".join(shortened(Prefixes(notes.prefixes).short(term)) for term in min(unmapped))
         notes.say(
             f"functional syntax has no form for {len(unmapped):,} of the triples, such as {example}, "

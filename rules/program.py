@@ -22,7 +22,14 @@ STANDARD_PREFIXES = {
     "xsd": "http://www.w3.org/2001/XMLSchema#",
 }
 TERM_RELATIONS = "terms/"
-KIND_TESTS = {"isIRI": 0, "isBlank": 1, "isLiteral": 2}
+KIND_TESTS = {"isIRI": 0, "isBlank": 1, "isLiteral": 2, "isTRIPLE": 3}
+# The terms that pass one of these cannot be subjects, and are never merged with equal terms.
+NOT_NODES = "isLiteral", "isTRIPLE"
+
+
+def kind_test(term: str) -> str:
+    """The one of `KIND_TESTS` that holds of a term. A triple term starts with `<<`."""
+    return "isTRIPLE" if term.startswith("<<") else {"_": "isBlank", '"': "isLiteral"}.get(term[0], "isIRI")
 
 
 class SourceLocation(NamedTuple):

@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from sorites.dictionary.store.folder import Folder
@@ -36,20 +36,21 @@ Tables = dict[str, list[DataFile]]
 class Manifest:
     """`closure` is what `update` needs beside the graph. Readers of the graph never look into it.
 
-    With `graphs`, the triples have a fourth column.
+    With `graphs`, the triples have a fourth column. With `rdf_12`, some term is a triple term or has a direction.
     """
 
     tables: Tables
     closure: Any = None
     graphs: bool = False
+    rdf_12: bool = field(default=False, kw_only=True)
 
     def columns(self, graphs: bool) -> tuple[str, ...]:
         """Those of the triples, for a reader that does or does not want their `graphs`."""
         return QUAD_COLUMNS if self.graphs and graphs else COLUMNS
 
     def text(self) -> bytes:
-        version = {"version": 2, "graphs": True} if self.graphs else {"version": 1}
-        content = {"format": FORMAT, **version, "tables": listed(self.tables)}
+        features = {name: True for name, used in (("graphs", self.graphs), ("rdf12", self.rdf_12)) if used}
+        content = {"format": FORMAT, "version": 2 if features else 1, **features, "tables": listed(self.tables)}
         return json.dumps(content | ({"closure": self.closure} if self.closure else {}), indent=2).encode() + b"\n"
 
 
@@ -90,7 +91,8 @@ def parse_manifest(content: bytes, store: str) -> Manifest:
             raise ValueError
         check_version(store, "format", manifest["version"], VERSION)
         tables = parse_tables({name: manifest["tables"][name] for name in TABLE_COLUMNS})
-        return Manifest(tables, manifest.get("closure"), manifest["version"] > 1 and manifest.get("graphs") is True)
+        graphs, rdf_12 = (manifest["version"] > 1 and manifest.get(name) is True for name in ("graphs", "rdf12"))
+        return Manifest(tables, manifest.get("closure"), graphs, rdf_12=rdf_12)
 
 
 def check_version(store: str, what: str, version: Any, newest: int) -> None:
@@ -110,7 +112,7 @@ def parse_tables(tables: dict[str, Any]) -> Tables:
 
 
 def _data_file(entry: dict[str, Any]) -> DataFile:
-    file = DataFile(*(entry[field] for field in DataFile._fields))
+    file = DataFile(*(entry[name] for name in DataFile._fields))
     if not _RELATIVE_PATH.fullmatch(file.path) or type(file.rows) is not int or type(file.bytes) is not int:
         raise ValueError
     return file

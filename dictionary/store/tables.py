@@ -25,6 +25,7 @@ from sorites.formats.io.files import read_errors
 from sorites.formats.io.streams import in_parallel
 from sorites.formats.paths.places import read_locally, written_locally
 from sorites.formats.rdf.blank_nodes import scoped
+from sorites.formats.rdf.triple_terms import need_rdf_12
 
 Table = tuple[NDArray[np.uint32], ...]
 
@@ -110,9 +111,12 @@ def write_parts(
         if not len(missing) and (extending or in_use[at[0]]) and dictionary.decode(at)[0] == term:
             moved[term] = term_id
 
+    newer: list[bool] = []
+
     def term_groups(numbers: NDArray[np.intp]) -> Iterator[list[Any]]:
         for group in _groups(numbers):
-            yield [ids[group], dictionary.decode(group).to_arrow(compat_level=pl.CompatLevel.oldest())]
+            newer.append(need_rdf_12(terms := dictionary.decode(group)).any())
+            yield [ids[group], terms.to_arrow(compat_level=pl.CompatLevel.oldest())]
 
     def id_groups(table: Table) -> Iterator[list[Any]]:
         return ([ids.take(column) for column in group] for group in zip(*map(_groups, table), strict=True))
@@ -129,7 +133,8 @@ def write_parts(
             )
             for name, (folder, columns, groups) in work.items()
         }
-        return Written({"terms": [], **{name: [file.result()] for name, file in files.items()}}, moved)
+        tables = {name: [file.result()] for name, file in files.items()}
+    return Written({"terms": [], **tables}, moved, any(newer))
 
 
 def stored_ids(terms: pl.Series, bits: int = HASH_BITS, earlier: IdIndex | None = None) -> tuple[Ids, dict[str, int]]:

@@ -30,10 +30,14 @@ class Part(Generic[Table]):
 
 
 class Written(NamedTuple):
-    """The files of each part and of `terms`. `moved` has the terms whose id is not their hash."""
+    """The files of each part and of `terms`. `moved` has the terms whose id is not their hash.
+
+    `rdf_12` says whether any term that was written needs RDF 1.2.
+    """
 
     tables: Tables
     moved: dict[str, int]
+    rdf_12: bool
 
 
 class Transaction:

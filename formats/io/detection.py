@@ -47,9 +47,12 @@ _JSON_TOKEN = re.compile(rb'"((?:[^"\\]|\\.)*+)"(\s*:)?|([\[{])|[\]}]')
 _RF2 = re.compile(rb'(?i)\s*+(?=[^\r\n]{0,200}effective.?time)[\w"\t ,;]++(?:[\r\n]|\Z)')
 _NODE = rb"(?:<[^>]*>|_:[^\s<\"]+)"
 _LITERAL = rb'"(?:[^"\\]|\\.)*+"(?:@[\w-]+|\^\^<[^>]*>)?'
-_STATEMENT = re.compile(rb"%s\s*<[^>]*>\s*(?:%s|%s)\s*(%s)?\s*\.\s*(?:#.*)?" % (_NODE, _NODE, _LITERAL, _NODE))
+_STATEMENT = re.compile(
+    rb"%s\s*<[^>]*>\s*(?:%s|%s|<<\(.*\)>>)\s*(%s)?\s*\.\s*(?:#.*)?" % (_NODE, _NODE, _LITERAL, _NODE)
+)
 _NOT_DATA = re.compile(r"(?is)[._].*|.*\.crc|thumbs\.db|desktop\.ini|(?:readme|licen[cs]e)(?:\.md|\.txt)?")
 _DIRECTIVE = re.compile(rb"@prefix\b|@base\b|(?i:prefix|base)\s")
+_VERSION = re.compile(rb'VERSION\s*"[^"]*"')
 # These three are compiled on first use, because few runs need them.
 _FUNCTIONAL = r"(?:\s++|#[^\r\n]*+)*+(?:Prefix|Ontology)\s*\("
 _OBO = (
@@ -84,6 +87,7 @@ def sniff_syntax(head: bytes) -> str:
     if len(head) >= HEAD_BYTES and len(lines) > 1:
         lines.pop()
     content = [line for line in map(bytes.strip, lines) if line and not line.startswith(b"#")]
+    content = [line for line in content if not _VERSION.fullmatch(line)]
     statements = sum(_STATEMENT.fullmatch(line) is not None for line in content)
     # N-Quads takes in N-Triples, and TriG takes in Turtle.
     if statements == len(content):
@@ -131,7 +135,7 @@ def _is_obographs(head: bytes) -> bool:
 
 
 def _starts_turtle(line: bytes) -> bool:
-    return _DIRECTIVE.match(line) is not None or line.endswith((b";", b",", b"{", b"["))
+    return _DIRECTIVE.match(line) is not None or line.endswith((b";", b",", b"{", b"[", b"{|")) or line[:2] == b"<<"
 
 
 def _is_trig(lines: list[bytes]) -> bool:

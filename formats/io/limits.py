@@ -6,6 +6,8 @@ MAX_LINE_BYTES = 64 << 20
 MAX_TOKEN_BYTES = 16 << 20
 # A list that is written as nested rdf:rest takes two levels for each member.
 MAX_NESTING = 100_000
+# pyoxigraph recurses through nested triple terms, and nothing catches the end of its stack.
+MAX_TRIPLE_NESTING = 128
 # The JSON-LD parser's memory grows with the square of the depth.
 MAX_JSON_NESTING = 256
 # That parser recurses through terms of a context that are defined by each other.
@@ -29,6 +31,10 @@ def too_long(what: str, limit: int = MAX_LINE_BYTES) -> str:
 
 def too_deep(limit: int = MAX_NESTING) -> str:
     return f"The nesting is deeper than the limit of {limit:,} levels."
+
+
+def triples_too_deep() -> str:
+    return f"Triple terms or reified triples are nested deeper than the limit of {MAX_TRIPLE_NESTING} levels."
 
 
 def too_long_to_inherit(what: str) -> str:

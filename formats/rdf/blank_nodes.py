@@ -1,8 +1,10 @@
 """Labels blank nodes so that those of different documents stay apart, and each gets the same label on every run."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 
 import polars as pl
+
+from sorites.formats.rdf.triple_terms import blank_nodes_in, relabelled, with_blank_nodes
 
 # pyoxigraph gives a node without a label a random number in hexadecimal. Labels that look like ours are renumbered
 # along with those, so that the two cannot meet.
@@ -19,17 +21,23 @@ def scopes(documents: Sequence[Hashable], as_one: bool = False) -> list[str]:
 
 
 def scoped(terms: pl.DataFrame, scope: str) -> pl.DataFrame:
-    """`_:label` becomes `_:` + scope + `label`, in every column."""
+    """`_:label` becomes `_:` + scope + `label`, in every column and within triple terms."""
     if not scope:
         return terms
     return pl.DataFrame([_scoped_column(column, scope) for column in terms])
 
 
 def _scoped_column(terms: pl.Series, scope: str) -> pl.Series:
+    if len(nested := with_blank_nodes(terms)):
+        terms = _relabelled_at(nested, terms, lambda node: f"_:{scope}{node[2:]}")
     blank = terms.str.starts_with("_:").arg_true()
     if blank.is_empty():
         return terms
     return terms.clone().scatter(blank, f"_:{scope}" + terms.gather(blank).str.slice(2))
+
+
+def _relabelled_at(positions: pl.Series, terms: pl.Series, new: Callable[[str], str]) -> pl.Series:
+    return terms.clone().scatter(positions, [relabelled(term, new) for term in terms.gather(positions)])
 
 
 class AnonymousNodes:
@@ -43,6 +51,11 @@ class AnonymousNodes:
         return pl.DataFrame([self._numbered_column(column) for column in triples])
 
     def _numbered_column(self, terms: pl.Series) -> pl.Series:
+        if len(nested := with_blank_nodes(terms)):
+            nodes = pl.Series([node for term in terms.gather(nested) for node in blank_nodes_in(term)], dtype=pl.String)
+            terms = _relabelled_at(
+                nested, terms, dict(zip(nodes, self._numbered_column(nodes), strict=True)).__getitem__
+            )
         generated = terms.str.contains(_GENERATED).arg_true()
         if generated.is_empty():
             return terms

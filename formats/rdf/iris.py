@@ -13,6 +13,7 @@ _ESCAPE = re.compile(r"\\u([0-9A-Fa-f]{4})|\\U([0-9A-Fa-f]{8})")
 _MUST_ESCAPE = re.compile(r"[<>\\\x00-\x1f]")
 
 _XSD_STRING = f"<{XSD}string>"
+TAGGED_TYPES = f"<{RDF}langString>", f"<{RDF}dirLangString>"
 
 LENIENT_HINT = "--lenient keeps such IRIs."
 BASE_HINT = "Give the IRI that it is relative to with --base."
@@ -50,18 +51,21 @@ def iri_term(iri: str, options: IriOptions) -> str:
     return f"<{escaped(iri)}>"
 
 
-def literal_term(text: str, language: str | None, datatype: str | None, options: IriOptions) -> str:
+def literal_term(
+    text: str, language: str | None, datatype: str | None, options: IriOptions, direction: str = ""
+) -> str:
+    """A `direction` counts only beside a language."""
     try:
         if language:
-            return str(ox.Literal(text, language=language))
+            return str(ox.Literal(text, language=language)) + (direction and f"--{direction}")
         quoted = str(ox.Literal(text))
     except UnicodeError:
         raise BadTerm(f'The literal "{shortened(text)}" holds half of a surrogate pair.') from None
     except ValueError as error:
         raise BadTerm(f'The language tag "{shortened(language or "")}" is not valid: {error}.') from None
     term = _XSD_STRING if datatype is None else iri_term(datatype, options)
-    if term == f"<{RDF}langString>":
-        raise BadTerm("A literal of type rdf:langString needs a language tag.")
+    if term in TAGGED_TYPES:
+        raise BadTerm(f"A literal of type rdf:{term[len(RDF) + 1 : -1]} needs a language tag.")
     return quoted if term == _XSD_STRING else f"{quoted}^^{term}"
 
 

@@ -5,40 +5,38 @@ from collections.abc import Iterable
 import polars as pl
 import pyoxigraph as ox
 
+from sorites.formats.io.limits import MAX_TRIPLE_NESTING
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.rdf.graphs import GRAPH, Quad
-from sorites.formats.rdf.iris import BadTerm, blank_term, iri_term, literal_term
+from sorites.formats.rdf.iris import blank_term, iri_term, literal_term
 from sorites.formats.rdf.lines import decode_lines, split_canonical
-from sorites.formats.rdf.statements import RDF_12
+from sorites.formats.rdf.triple_terms import triple_term
 
 BATCH_QUADS = 20_000
 
-_WITH_GRAPH = r'\A(?:".*"[^ "]*|[^" ][^ ]*) [^ "]+\z'
-_RDF_12_TERM = r"\A<<|--(?:ltr|rtl)\z"
+_WITH_GRAPH = r'\A(?:".*"[^ "]*|[^" ][^ ]*|<<.*>>) [<_][^ "]+\z'
 
 
 def whole_lines(lines: pl.Series, quads: bool) -> pl.DataFrame | None:
     """Lines of N-Triples or N-Quads, or None if any needs a closer look."""
-    if lines.str.contains("<<(", literal=True).any():
+    if (lines.str.count_matches("<<(", literal=True) > MAX_TRIPLE_NESTING).any():
         return None
     try:
         return strict_frame(
             ox.parse(lines.str.join("\n").item(), ox.RdfFormat.N_QUADS if quads else ox.RdfFormat.N_TRIPLES)
         )
-    except (SyntaxError, MemoryError, BadTerm):
+    except (SyntaxError, MemoryError):
         return None
 
 
 def strict_frame(quads: Iterable[ox.Quad]) -> pl.DataFrame:
-    """Quads from a strict parser. One text for all of them is faster than a string for each term. Raises BadTerm."""
+    """Quads from a strict parser. One text for all of them is faster than a string for each term."""
     lines, _ = decode_lines(ox.serialize(quads, format=ox.RdfFormat.N_QUADS) or b"")
     frame = split_canonical(lines)
     objects = frame["object"]
     if (in_graph := objects.str.contains(_WITH_GRAPH)).any():
         frame = frame.with_columns(pl.when(in_graph).then(objects.str.extract(r" ([^ ]+)\z")).alias(GRAPH))
         objects = objects.str.replace(r" [^ ]+\z", "").zip_with(in_graph, objects)
-    if (objects.str.contains(_RDF_12_TERM) & ~objects.str.starts_with("_")).any():
-        raise BadTerm(RDF_12)
     return frame.with_columns(objects)
 
 
@@ -55,6 +53,6 @@ def _checked(term: ox.NamedNode | ox.BlankNode | ox.Literal | ox.Triple, options
         return iri_term(term.value, options)
     if isinstance(term, ox.BlankNode):
         return blank_term(term.value)
-    if isinstance(term, ox.Triple) or term.direction is not None:
-        raise BadTerm(RDF_12)
-    return literal_term(term.value, term.language, term.datatype.value, options)
+    if isinstance(term, ox.Triple):
+        return triple_term(*(_checked(part, options) for part in (term.subject, term.predicate, term.object)))
+    return literal_term(term.value, term.language, term.datatype.value, options, str(term.direction or ""))

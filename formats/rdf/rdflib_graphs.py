@@ -12,11 +12,12 @@ from typing import TYPE_CHECKING, Any, cast
 
 import polars as pl
 
-from sorites.errors import UsageError
+from sorites.errors import OutputError, UsageError
 from sorites.formats.io.notes import Reject
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.rdf.graphs import GRAPH, quad_frame
-from sorites.formats.rdf.iris import BadTerm, blank_term, iri_term, literal_term, unescaped
+from sorites.formats.rdf.iris import BadTerm, blank_term, iri_term, literal_term, shortened, unescaped
+from sorites.formats.rdf.triple_terms import need_rdf_12
 
 if TYPE_CHECKING:
     import rdflib
@@ -62,6 +63,9 @@ def to_rdflib(triples: pl.DataFrame, inputs: Sequence[Any] = (), options: ReadOp
     except ImportError:
         raise UsageError("This needs rdflib: pip install rdflib.") from None
 
+    if len(newer := triples["object"].filter(need_rdf_12(triples["object"]))):
+        cause = f"rdflib has no triple terms and no text directions, and the result has {shortened(newer[0])}."
+        raise OutputError(f"{cause} Use to_polars, or write a file.")
     stated = dict.fromkeys(row[:3] for graph in filter(is_graph, inputs) for row in _quads(graph))
     # To rdflib, "a" and "a"^^xsd:string are two literals.
     spellings: dict[str, list[rdflib.term.Identifier]] = defaultdict(list)

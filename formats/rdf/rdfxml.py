@@ -1,4 +1,4 @@
-"""Reads RDF/XML with Expat, by the grammar in section 7 of the standard.
+"""Reads RDF/XML with Expat, by the grammar of the standard. A document gets that of RDF 1.2 by rdf:version.
 
 pyoxigraph's reader names no lines, takes a cut-off file for whole, and refuses valid entities and `xml:lang=""`.
 """
@@ -13,12 +13,13 @@ from typing import NamedTuple
 import polars as pl
 
 from sorites.errors import InputError
-from sorites.formats.io.limits import MAX_NESTING, too_deep
+from sorites.formats.io.limits import MAX_NESTING, MAX_TRIPLE_NESTING, too_deep, triples_too_deep
 from sorites.formats.io.notes import ReadNotes, Reject
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.io.streams import peek
 from sorites.formats.rdf.iris import BadTerm, absolute, blank_term, escaped, iri_term, literal_term, shortened
-from sorites.formats.rdf.terms import COLUMNS, RDF
+from sorites.formats.rdf.terms import COLUMNS, ITS, RDF
+from sorites.formats.rdf.triple_terms import DIRECTIONS, triple_term
 from sorites.formats.rdf.xml_events import XML, XmlText, checked_base, feed, split_name, xml_parser
 from sorites.formats.rdf.xml_literal import XmlLiteral
 
@@ -26,11 +27,12 @@ _SYNTAX_ATTRIBUTES = {"ID", "about", "parseType", "resource", "nodeID", "datatyp
 _RESERVED = {"RDF", "aboutEach", "aboutEachPrefix", "bagID", *_SYNTAX_ATTRIBUTES}
 _NOT_NODES = {f"<{RDF}{name}>" for name in (*_RESERVED, "li")}
 _NOT_PROPERTIES = {f"<{RDF}{name}>" for name in (*_RESERVED, "Description")}
+_ANNOTATIONS = "annotation", "annotationNodeID"
 _ROOT, _DESCRIPTION, _LI, _TYPE, _FIRST, _REST, _NIL = (
     f"<{RDF}{name}>" for name in ("RDF", "Description", "li", "type", "first", "rest", "nil")
 )
 # What an element holds. An Enum would be looked up several times for each triple, and that is slow.
-_NODES, _PROPERTIES, _VALUE, _MEMBERS, _MARKUP, _NOTHING = range(6)
+_NODES, _PROPERTIES, _VALUE, _MEMBERS, _MARKUP, _NOTHING, _TRIPLE = range(7)
 _NAME_START = "A-Za-z_\xc0-\xd6\xd8-\xf6\xf8-\u02ff\u0370-\u037d\u037f-\u1fff\u200c\u200d\u2070-\u218f\u2c00-\U000effff"
 _NCNAME = re.compile(f"[{_NAME_START}][{_NAME_START}0-9.\\-\xb7\u0300-\u036f\u203f\u2040]*")
 
@@ -54,14 +56,19 @@ class _IriOptions(NamedTuple):
 
 @dataclass(slots=True)
 class _Element:
-    """An open element. In a property, `subject` and `predicate` wait for their object; `statement` is its rdf:ID."""
+    """An open element. In a property, `subject` and `predicate` wait for their object; `statement` is its rdf:ID.
+
+    `direction` is None outside RDF 1.2. `reifier` is a property's annotation.
+    """
 
     holds: int
     options: _IriOptions
     language: str
+    direction: str | None = None
     subject: str = ""
     predicate: str = ""
     statement: str | None = None
+    reifier: str | None = None
     datatype: str | None = None
     items: int = 0
 
@@ -78,6 +85,8 @@ class _Reader:
         self.terms: list[str] = []
         self._open = [_Element(_NODES, _IriOptions(options.base, options.lenient), "")]
         self._literal = XmlLiteral()
+        # For each open triple term, the triples within it. They are not asserted.
+        self._quoted: list[list[tuple[str, ...]]] = []
         self._ids: set[str] = set()
         self._anonymous = (f"_:anon{number}" for number in count())
         self._any_unusable = False
@@ -98,9 +107,9 @@ class _Reader:
             raise self._error(too_deep())
         if parent.holds == _MARKUP:
             return self._text.add(self._literal.start(name, attributes))
-        element = _Element(_PROPERTIES, parent.options, parent.language)
+        element = _Element(_PROPERTIES, parent.options, parent.language, parent.direction)
         syntax: dict[str, str] = {}
-        properties = []
+        properties, its = [], []
         for key, value in attributes.items():
             role, term = self._attribute(key)
             if role == "syntax":
@@ -111,6 +120,12 @@ class _Reader:
                 element.language = value
             elif role == "base":
                 element.options = self._rebased(element.options, value)
+            elif role == "version":
+                element.direction = None if value in ("1.0", "1.1") else element.direction or ""
+            elif role == "its":
+                its.append((term, value))
+        if its:
+            properties += self._directed(element, its)
         term = self._name_term(name)
         if parent.holds == _PROPERTIES:
             self._start_property(parent, element, term, syntax, properties)
@@ -119,6 +134,21 @@ class _Reader:
         else:
             self._start_node(parent, element, term, syntax, properties)
         self._open.append(element)
+
+    def _directed(self, element: _Element, its: list[tuple[str, str]]) -> list[tuple[str, str]]:
+        """Apply its:dir and its:version. It gives them back where they are properties, as they are in RDF 1.1."""
+        direction = dict(its).get(f"<{ITS}dir>")
+        if element.direction is None:
+            if direction:
+                self._needs_version("its:dir gives a text no direction")
+            return its
+        if direction and direction not in DIRECTIONS:
+            raise self._error(f'its:dir is "ltr", "rtl" or empty, not "{shortened(direction)}".')
+        element.direction = element.direction if direction is None else direction
+        return []
+
+    def _needs_version(self, effect: str) -> None:
+        self._notes.say(f'{self._name}: {effect}, because the file does not say rdf:version="1.2".')
 
     def _start_node(
         self, parent: _Element, node: _Element, term: str, syntax: dict[str, str], properties: list[tuple[str, str]]
@@ -135,11 +165,11 @@ class _Reader:
             cell = next(self._anonymous)
             self._complete(parent, cell)
             self._emit(cell, _FIRST, node.subject)
-            parent.subject, parent.predicate, parent.statement = cell, _REST, None
+            parent.subject, parent.predicate, parent.statement, parent.reifier = cell, _REST, None, None
         elif parent.holds == _VALUE and parent.datatype is None and not self._text.take().strip(" \t\r\n"):
             self._complete(parent, node.subject)
             parent.holds = _NOTHING
-        elif parent.holds != _NODES:
+        elif parent.holds not in (_NODES, _TRIPLE):
             raise self._error('This property has a value already. For XML as a value, use rdf:parseType="Literal".')
         if term != _DESCRIPTION:
             self._emit(node.subject, _TYPE, term)
@@ -157,6 +187,10 @@ class _Reader:
         element.subject, element.predicate = node.subject, term
         if "ID" in syntax:
             element.statement = self._identified(syntax.pop("ID"), element, typed=False)
+        if syntax and (names := [syntax.pop(key, None) for key in _ANNOTATIONS]) != [None, None]:
+            if None not in names:
+                raise self._error("A property element takes only one of rdf:annotation and rdf:annotationNodeID.")
+            element.reifier = self._resource(names[0], names[1], element)
         if len(syntax) > 1 or "about" in syntax or (properties and ("parseType" in syntax or "datatype" in syntax)):
             raise self._error(f"A property element cannot have rdf:{' and rdf:'.join(syntax)} among these attributes.")
         if "parseType" in syntax:
@@ -166,6 +200,8 @@ class _Reader:
                 value = next(self._anonymous)
                 self._complete(element, value)
                 element.subject = value
+            elif syntax["parseType"] == "Triple":
+                self._start_triple_term(element)
         elif properties or (syntax and "datatype" not in syntax):
             element.holds = _NOTHING
             value = self._resource(syntax.get("resource"), syntax.get("nodeID"), element)
@@ -174,6 +210,21 @@ class _Reader:
                 self._describe(value, properties, element)
         else:
             element.holds, element.datatype = _VALUE, syntax.get("datatype")
+
+    def _start_triple_term(self, element: _Element) -> None:
+        if element.direction is None:
+            return self._needs_version('rdf:parseType="Triple" gives an XML literal and no triple term')
+        if len(self._quoted) == MAX_TRIPLE_NESTING:
+            raise self._error(triples_too_deep())
+        element.holds = _TRIPLE
+        self._quoted.append([])
+
+    def _triple_term(self, triples: list[tuple[str, ...]]) -> str:
+        if len(triples) != 1:
+            raise self._error(f'rdf:parseType="Triple" takes exactly one triple, and this element has {len(triples)}.')
+        term = triple_term(*triples[0])
+        causes = [part.cause for part in triples[0] if isinstance(part, _Unusable)]
+        return self._unusable(term, BadTerm(causes[0])) if causes else term
 
     def _characters(self, text: str) -> None:
         holds = self._open[-1].holds
@@ -198,6 +249,8 @@ class _Reader:
             self._complete(element, self._value(self._text.take(), f"{RDF}XMLLiteral", element))
         elif element.holds == _MEMBERS:
             self._complete(element, _NIL)
+        elif element.holds == _TRIPLE:
+            self._complete(element, self._triple_term(self._quoted.pop()))
 
     def _describe(self, subject: str, properties: list[tuple[str, str]], element: _Element) -> None:
         for term, text in properties:
@@ -206,13 +259,18 @@ class _Reader:
 
     def _complete(self, element: _Element, value: str) -> None:
         self._emit(element.subject, element.predicate, value)
+        if element.reifier is not None:
+            term = self._triple_term([(element.subject, element.predicate, value)])
+            self._emit(element.reifier, f"<{RDF}reifies>", term)
         if element.statement is not None:
             self._emit(element.statement, _TYPE, f"<{RDF}Statement>")
             for part, term in zip(COLUMNS, (element.subject, element.predicate, value), strict=True):
                 self._emit(element.statement, f"<{RDF}{part}>", term)
 
     def _emit(self, *triple: str) -> None:
-        if self._any_unusable and (bad := [term for term in triple if isinstance(term, _Unusable)]):
+        if self._quoted:
+            self._quoted[-1].append(triple)
+        elif self._any_unusable and (bad := [term for term in triple if isinstance(term, _Unusable)]):
             self._reject(Reject(self._name, self.parser.CurrentLineNumber, bad[0].cause, " ".join([*triple, "."])))
         else:
             self.terms += triple
@@ -224,8 +282,12 @@ class _Reader:
         # The standard lets old documents leave these without a prefix.
         if not namespace and local in ("ID", "about", "resource", "parseType", "type"):
             namespace = RDF
-        if namespace == RDF and local in _SYNTAX_ATTRIBUTES:
+        if namespace == RDF and (local in _SYNTAX_ATTRIBUTES or local in _ANNOTATIONS):
             return "syntax", local
+        if (namespace, local) == (RDF, "version"):
+            return "version", ""
+        if namespace == ITS and local in ("dir", "version"):
+            return "its", f"<{ITS}{local}>"
         term = _TYPE if (namespace, local) == (RDF, "type") else self._name_term(key)
         if term in _NOT_NODES or term in _NOT_PROPERTIES:
             raise self._error(f"rdf:{local} cannot be an attribute.")
@@ -280,7 +342,8 @@ class _Reader:
 
     def _value(self, text: str, datatype: str | None, element: _Element) -> str:
         try:
-            return literal_term(text, element.language if datatype is None else None, datatype, element.options)
+            language = element.language if datatype is None else None
+            return literal_term(text, language, datatype, element.options, element.direction or "")
         except BadTerm as error:
             suffix = f"@{element.language}" if datatype is None else f"^^<{escaped(datatype)}>"
             return self._unusable(literal_term(text, None, None, element.options) + suffix, error)

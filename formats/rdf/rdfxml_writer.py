@@ -9,7 +9,8 @@ from sorites.errors import OutputError
 from sorites.formats.rdf.descriptions import FIRST, NIL, REST, Descriptions, literal_parts
 from sorites.formats.rdf.iris import shortened
 from sorites.formats.rdf.prefixes import Prefixes
-from sorites.formats.rdf.terms import owl, rdf
+from sorites.formats.rdf.terms import ITS, owl, rdf
+from sorites.formats.rdf.triple_terms import blank_nodes_in, is_triple_term, parts_of
 
 _TYPE, _SOURCE = rdf("type"), owl("annotatedSource")
 # The types that name an element, in the order of the document.
@@ -35,7 +36,7 @@ def rdfxml_text(graph: Descriptions, prefixes: Prefixes) -> Iterator[str]:
     elements = document.elements()
     names = {name: iri for name, iri in document.namespaces().items() if not _is_xml_s_own(name, iri)}
     declared = "".join(f'\n    xmlns{name and ":"}{name}="{_escaped(iri)}"' for name, iri in names.items())
-    yield f'<?xml version="1.0" encoding="UTF-8"?>\n<rdf:RDF{declared}>\n'
+    yield f'<?xml version="1.0" encoding="UTF-8"?>\n<rdf:RDF{declared}{document.versions()}>\n'
     yield from (f"\n{element}" for element in elements)
     yield "\n</rdf:RDF>\n"
 
@@ -47,13 +48,22 @@ class _Document:
         self._graph, self._prefixes = graph, prefixes
         self._uses = Counter(value for pairs in graph.values() for _, value in pairs if value[0] == "_")
         self._labelled = {node for node, count in self._uses.items() if count > 1}
+        quoted = {value for pairs in graph.values() for _, value in pairs if is_triple_term(value)}
+        self._labelled.update(*map(blank_nodes_in, quoted))
+        self._has_triple_terms, self._its = bool(quoted), ""
         self._label_the_unreached()
         self._labels = graph.stable_labels(self._labelled)
         self._made_up: dict[str, str] = {}
         self._tag = cache(self._qualified_name)
         # In order, so that the prefixes that are made up do not depend on the order of the triples.
-        for predicate in sorted({predicate for pairs in graph.values() for predicate, _ in pairs}):
+        predicates = {predicate for pairs in graph.values() for predicate, _ in pairs}
+        for predicate in sorted(predicates.union(*map(_predicates_in, quoted))):
             self._tag(predicate)
+
+    def versions(self) -> str:
+        """The attributes that announce RDF 1.2, if the elements have needed it."""
+        rdf_12 = '\n    rdf:version="1.2"' if self._has_triple_terms or self._its else ""
+        return rdf_12 + (self._its and f' {self._its}:version="2.0"')
 
     def namespaces(self) -> dict[str, str]:
         return self._prefixes.declarations() | {name: iri for iri, name in self._made_up.items()}
@@ -110,9 +120,14 @@ class _Document:
         tag, inner = self._tag(predicate), indent + _INDENT
         if value[0] == '"':
             text, suffix = literal_parts(value)
-            kind = f' xml:lang="{suffix[1:]}"' if suffix[:1] == "@" else ""
+            kind = self._language(*suffix[1:].split("--")) if suffix[:1] == "@" else ""
             kind = f' rdf:datatype="{_escaped(suffix[3:-1])}"' if suffix[:1] == "^" else kind
             return f"{indent}<{tag}{kind}>{_escaped(text)}</{tag}>\n"
+        if is_triple_term(value):
+            subject, *said = parts_of(value)
+            start = f"{inner}<rdf:Description{self._reference(subject, 'about')}>\n"
+            triple = f"{start}{self._property(said[0], said[1], inner + _INDENT)}{inner}</rdf:Description>\n"
+            return f'{indent}<{tag} rdf:parseType="Triple">\n{triple}{indent}</{tag}>\n'
         if reference := self._reference(value, "resource"):
             return f"{indent}<{tag}{reference}/>\n"
         if cells := self._collection(predicate, value):
@@ -120,17 +135,24 @@ class _Document:
             return f'{indent}<{tag} rdf:parseType="Collection">\n{items}{indent}</{tag}>\n'
         return f"{indent}<{tag}>\n{self._element(value, inner)}{indent}</{tag}>\n"
 
+    def _language(self, language: str, direction: str = "") -> str:
+        if direction and not self._its:
+            if "its" not in self._prefixes.namespaces:
+                self._made_up.setdefault(ITS, "its")
+            self._its = self._prefixes.for_namespace(ITS) or self._make_up(ITS)
+        return f' xml:lang="{language}"' + (direction and f' {self._its}:dir="{direction}"')
+
     def _member(self, term: str, indent: str) -> str:
         reference = self._reference(term, "about")
         return f"{indent}<rdf:Description{reference}/>\n" if reference else self._element(term, indent)
 
     def _collection(self, predicate: str, cell: str) -> dict[str, str]:
-        """The member in each cell of a whole list, if RDF/XML's short form can hold it. That has no literals."""
+        """The member in each cell of a whole list, if RDF/XML's short form can hold it. That has only nodes."""
         members = {}
         while cell != NIL and predicate != REST:
             pairs = dict(self._graph[cell])
-            is_plain = len(self._graph[cell]) == 2 and pairs.keys() == {FIRST, REST} and pairs[FIRST][0] != '"'
-            if not is_plain or cell[0] == "<" or cell in self._labelled:
+            is_plain = len(self._graph[cell]) == 2 and pairs.keys() == {FIRST, REST}
+            if not is_plain or pairs[FIRST].startswith(('"', "<<")) or cell[0] == "<" or cell in self._labelled:
                 return {}
             members[cell] = pairs[FIRST]
             cell = pairs[REST]
@@ -160,6 +182,12 @@ class _Document:
             if (name := f"ns{number}") not in self._prefixes.namespaces and name not in self._made_up.values():
                 self._made_up[namespace] = name
         return self._made_up[namespace]
+
+
+def _predicates_in(term: str) -> Iterator[str]:
+    while is_triple_term(term):
+        _, predicate, term = parts_of(term)
+        yield predicate
 
 
 def _is_xml_s_own(name: str, namespace: str) -> bool:

@@ -3,27 +3,29 @@
 import pyoxigraph as ox
 
 from sorites.backports import re
-from sorites.formats.io.limits import MAX_TOKEN_BYTES, too_long
+from sorites.formats.io.limits import MAX_TOKEN_BYTES, MAX_TRIPLE_NESTING, too_long, triples_too_deep
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.rdf.graphs import Quad
-from sorites.formats.rdf.iris import BadTerm, iri_term, shortened, unescaped
-from sorites.formats.rdf.terms import RDF, XSD, Triple
+from sorites.formats.rdf.iris import TAGGED_TYPES, BadTerm, iri_term, shortened, unescaped
+from sorites.formats.rdf.terms import XSD
 
-RDF_12 = "Triple terms and text directions belong to RDF 1.2, which Sorites does not read."
 TOKEN_TOO_LONG = too_long("term", MAX_TOKEN_BYTES)
 
 _TOKEN = re.compile(r'"(?P<text>(?:[^"\\]++|\\.)*+)"|<<|<(?P<iri>[^<>]*+)>|#.*')
 _PIECE = re.compile(r"(?:[^\\]{1,50}|\\u....|\\U.{8}|\\.){1,10000}+")
-_STAND_IN = re.compile(r'(<stand-in:[0-9]+>\Z|\A"stand-in")')
+_STAND_IN = re.compile(r'<stand-in:[0-9]+>|"stand-in"')
+_VERSION = re.compile(r'\s*VERSION\s*"[^"]*"\s*(?:#.*)?')
 _PARSER_PLACE = re.compile(r"\AParser error (?:at|between) line .*?: ")
 _TURTLE_DIRECTIVE = re.compile(r"\s*(?:@prefix|@base|PREFIX|BASE)\s")
 
 
 def parse_statement(line: str, options: ReadOptions, syntax: ox.RdfFormat) -> Quad | None:
-    """A line's terms, or None for a comment. Raises BadTerm."""
+    """A line's terms, or None for a comment or a version. Raises BadTerm."""
     # The parser recurses on nested triple terms until the process dies.
-    if "<<" in line and any(token[0] == "<<" for token in _TOKEN.finditer(line)):
-        raise BadTerm(RDF_12)
+    if "<<" in line and sum(token[0] == "<<" for token in _TOKEN.finditer(line)) > MAX_TRIPLE_NESTING:
+        raise BadTerm(triples_too_deep())
+    if _VERSION.fullmatch(line):
+        return None
     originals: dict[str, str] = {}
     try:
         try:
@@ -39,18 +41,16 @@ def parse_statement(line: str, options: ReadOptions, syntax: ox.RdfFormat) -> Qu
         return None
     if len(quads) > 1:
         raise BadTerm("The line holds more than one statement.")
-    graph = quads[0].graph_name
-    terms = [*terms_of(quads[0]), "" if isinstance(graph, ox.DefaultGraph) else str(graph)]
+    subject, predicate, object_, graph = quads[0]
+    terms = [str(subject), str(predicate), text_of(object_), "" if isinstance(graph, ox.DefaultGraph) else str(graph)]
     if originals:
         terms = [_STAND_IN.sub(lambda found: originals[found[0]], term) for term in terms]
     return terms[0], terms[1], terms[2], terms[3] or None
 
 
-def terms_of(quad: ox.Quad) -> Triple:
-    value = quad.object
-    if isinstance(value, ox.Triple) or (isinstance(value, ox.Literal) and value.direction is not None):
-        raise BadTerm(RDF_12)
-    return str(quad.subject), str(quad.predicate), str(value)
+def text_of(term: object) -> str:
+    """The canonical text of a term of pyoxigraph, which prints a triple without its outermost brackets."""
+    return f"<<( {term} )>>" if isinstance(term, ox.Triple) else str(term)
 
 
 def cause_of(error: SyntaxError) -> str:
@@ -61,7 +61,7 @@ def _stand_in(token: re.Match[str], options: ReadOptions, originals: dict[str, s
     """Takes out an IRI or a text that the parser may refuse, so that it can check the rest of the line strictly."""
     if token["iri"] is not None:
         name, term = f"<stand-in:{len(originals)}>", iri_term(unescaped(token["iri"]), options)
-        if term in (f"<{XSD}string>", f"<{RDF}langString>"):
+        if term in (f"<{XSD}string>", *TAGGED_TYPES):
             return term
     elif token["text"] is not None:
         # In pieces, because the parser's buffer is shorter than our longest line.

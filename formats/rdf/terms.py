@@ -7,6 +7,8 @@ COLUMNS = ("subject", "predicate", "object")
 
 RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
 XSD = "http://www.w3.org/2001/XMLSchema#"
+# The namespace in which RDF/XML has its attribute for text directions.
+ITS = "http://www.w3.org/2005/11/its"
 NAMESPACES = {
     "rdf": RDF,
     "rdfs": "http://www.w3.org/2000/01/rdf-schema#",

@@ -48,8 +48,6 @@ def _read_whole(text: Iterator[bytes], name: str, graphs: bool, options: ReadOpt
             yield triples
     except SyntaxError as error:
         raise Reject(name, error.lineno or 1, _with_hint(cause_of(error)), "").error() from None
-    except BadTerm as error:
-        raise InputError(str(error), name) from None
     except MemoryError:
         raise InputError(TOKEN_TOO_LONG, name) from None
 
@@ -110,7 +108,7 @@ class _StatementReader:
         parser = self._parser(b"\n".join(batch), lenient=False)
         try:
             triples = strict_frame(parser)
-        except (SyntaxError, BadTerm, MemoryError):
+        except (SyntaxError, MemoryError):
             return None
         self._keep_directives(parser)
         return triples

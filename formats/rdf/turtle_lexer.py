@@ -1,12 +1,21 @@
 """Scans Turtle just enough to refuse text that would crash the parser, and to cut a text into statements."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from sorites.backports import re
 from sorites.errors import InputError
-from sorites.formats.io.limits import MAX_LINE_BYTES, MAX_NESTING, MAX_TOKEN_BYTES, too_deep, too_long
+from sorites.formats.io.limits import (
+    MAX_LINE_BYTES,
+    MAX_NESTING,
+    MAX_TOKEN_BYTES,
+    MAX_TRIPLE_NESTING,
+    too_deep,
+    too_long,
+    triples_too_deep,
+)
 from sorites.formats.io.text import LineTooLong, check_utf8, count_lines, line_blocks
-from sorites.formats.rdf.statements import RDF_12, TOKEN_TOO_LONG
+from sorites.formats.rdf.statements import TOKEN_TOO_LONG
 
 _LONG = rb"%(q)s{3}(?:[^%(q)s\\]++|\\.|%(q)s(?!%(q)s{2}))*+%(q)s{3}"
 _SHORT = rb"%(q)s(?!%(q)s{2})(?:[^%(q)s\\\r\n]++|\\[^\r\n])*+%(q)s"
@@ -16,19 +25,29 @@ _STRING = b"|".join(form % {b"q": quote} for form in (_LONG, _SHORT, _UNCLOSED) 
 _OPAQUE = rb"<(?!<)(?:[^<>\r\n]*+>)?|%s|#[^\r\n]*+|\\." % _STRING
 
 # Each match ends in a mark. A long text that the block does not close is one mark, up to the end of the block.
-_TO_BRACKET = re.compile(rb"(?s)(?:[^<\"'#\\()\[\]]++|%s)*+([()\[\]]|<<|.*)" % _OPAQUE)
-_TO_END = re.compile(rb"(?s)(?:[^<\"'#\\.{}]++|%s|<<|\.(?![\s#<{}]))*+([.{}]|.*)" % _OPAQUE)
-_TO_OPEN_IRI = re.compile(rb"(?s)(?:[^<\"'#\\]++|(?!<[^<>\r\n]*+[<\r\n])(?:%s))*+<" % _OPAQUE)
+_TO_BRACKET = re.compile(rb"(?s)(?:[^<>\"'#\\()\[\]]++|>(?!>)|%s)*+([()\[\]]|<<|>>|.*)" % _OPAQUE)
+# The braces of an annotation, `{|` and `|}`, are not those of a graph.
+_TO_END = re.compile(rb"(?s)(?:[^<\"'#\\.{}]++|%s|<<|\{\||(?<=\|)\}|\.(?![\s#<{}]))*+([.{}]|.*)" % _OPAQUE)
+_TO_OPEN_IRI = re.compile(rb"(?s)(?:[^<\"'#\\]++|<<|(?!<[^<>\r\n]*+[<\r\n])(?:%s))*+<" % _OPAQUE)
 _SPACE = re.compile(rb"(?:\s++|#[^\r\n]*+|\xef\xbb\xbf)*+")
+
+
+class _Depth(NamedTuple):
+    brackets: int
+    triples: int
 
 
 def guarded(text: Iterator[bytes], name: str) -> Iterator[bytes]:
     """The same text, once it is known to be UTF-8 that will not exhaust the parser's stack or memory."""
-    depth, open_text, line = 0, b"", 1
+    depth, open_text, line = _Depth(0, 0), b"", 1
     try:
         for block in line_blocks(text):
             check_utf8(block, name, line)
-            if open_text or any(mark in block for mark in (b"(", b")", b"[", b"]", b"<<", b'"""', b"'''")):
+            if (
+                open_text
+                or depth.triples
+                or any(mark in block for mark in (b"(", b")", b"[", b"]", b"<<", b'"""', b"'''"))
+            ):
                 scanned = open_text + block
                 depth, end, fault = _scan(scanned, depth)
                 if fault:
@@ -42,7 +61,7 @@ def guarded(text: Iterator[bytes], name: str) -> Iterator[bytes]:
 
 def fault_in(statement: bytes) -> str | None:
     """Why a statement must not go to the parser, if it must not."""
-    return _scan(statement, 0)[2] if b"<<" in statement or len(statement) > MAX_NESTING else None
+    return _scan(statement, _Depth(0, 0))[2] if b"<<" in statement or len(statement) > MAX_NESTING else None
 
 
 def has_open_iri(statement: bytes) -> bool:
@@ -50,19 +69,23 @@ def has_open_iri(statement: bytes) -> bool:
     return _TO_OPEN_IRI.match(statement) is not None
 
 
-def _scan(text: bytes, depth: int) -> tuple[int, int, str | None]:
+def _scan(text: bytes, depth: _Depth) -> tuple[_Depth, int, str | None]:
     """The depth at which the scan stopped, the position, and the fault that stopped it."""
+    brackets, triples = depth
     for found in _TO_BRACKET.finditer(text):
         mark = found[1]
         if mark in (b"(", b"["):
-            if (depth := depth + 1) > MAX_NESTING:
+            if (brackets := brackets + 1) > MAX_NESTING:
                 return depth, found.start(1), too_deep()
         elif mark in (b")", b"]"):
-            depth -= 1
+            brackets -= 1
         elif mark == b"<<":
-            return depth, found.start(1), RDF_12
+            if (triples := triples + 1) > MAX_TRIPLE_NESTING:
+                return depth, found.start(1), triples_too_deep()
+        elif mark == b">>":
+            triples = max(triples - 1, 0)
         else:
-            return depth, found.start(1), TOKEN_TOO_LONG if len(mark) > MAX_TOKEN_BYTES else None
+            return _Depth(brackets, triples), found.start(1), TOKEN_TOO_LONG if len(mark) > MAX_TOKEN_BYTES else None
     raise AssertionError("The pattern matches at the end of any text.")
 
 

@@ -14,7 +14,7 @@ DECIMAL = rf"-?{_WHOLE}\.[0-9]+"
 DOUBLE = rf"-?{_WHOLE}(?:\.[0-9]+)?[eE][+-]?[0-9]+"
 DECIMAL_COMMA = rf"\A(-?{_WHOLE}),([0-9]+(?:[eE][+-]?[0-9]+)?)\z"
 # Text that is meant as N-Triples, so that a fault in it is an error.
-TERM_LIKE = r'(?s:<[A-Za-z][A-Za-z0-9+.-]*:.*>|_:\S+|".*"(?:@[A-Za-z][A-Za-z0-9-]*|\^\^\S+)?)'
+TERM_LIKE = r'(?s:<[A-Za-z][A-Za-z0-9+.-]*:.*>|<<\(.*\)>>|_:\S+|".*"(?:@[A-Za-z][A-Za-z0-9-]*|\^\^\S+)?)'
 NOT_TEXT = rf"\A(?:{INTEGER}|{DECIMAL}|{DOUBLE}|(?i-u:true|false)|{TERM_LIKE})\z"
 
 ESCAPES = {

@@ -15,11 +15,13 @@ from sorites.formats.rdf.graphs import GRAPH, QUAD_COLUMNS, UNION_OF_GRAPHS, Qua
 from sorites.formats.rdf.iris import BadTerm, shortened
 from sorites.formats.rdf.statements import parse_statement
 from sorites.formats.rdf.terms import CANONICAL_TERM, COLUMNS
+from sorites.formats.rdf.triple_terms import CANONICAL_TRIPLE_TERM
 from sorites.formats.tabular.frames import as_polars
 
 _BATCH_ROWS = 1 << 16
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
-_ONE_TERM = re.compile(r'<[^<>\r\n]*>|_:[^\s<>"#]*[^\s<>"#.]|"(?:[^"\\\r\n]++|\\.)*+"(?:@[\w-]+|\^\^<[^<>\r\n]*>)?')
+_PLAIN_TERM = r'<[^<>\r\n]*>|_:[^\s<>"#()]*[^\s<>"#().]|"(?:[^"\\\r\n]++|\\.)*+"(?:@[\w-]+|\^\^<[^<>\r\n]*>)?'
+_ONE_TERM = re.compile(rf"{_PLAIN_TERM}|(?:<<\((?:[ \t]*+(?:{_PLAIN_TERM}))++[ \t]*+)++\)>>(?:[ \t]*+\)>>)*+")
 
 
 def triple_columns(
@@ -61,6 +63,8 @@ def canonical_triples(
     named = zip(terms, QUAD_COLUMNS, strict=False)
     terms = pl.DataFrame([_as_text(column, name).alias(role) for column, role in named])
     subjects, predicates, objects = (terms[role].str.contains(CANONICAL_TERM[role]) for role in COLUMNS)
+    if not objects.all():
+        objects |= terms["object"].str.contains(CANONICAL_TRIPLE_TERM)
     canonical = (subjects & predicates & objects).fill_null(False)
     if GRAPH in terms:
         canonical &= terms[GRAPH].str.contains(CANONICAL_TERM["subject"]).fill_null(True)

@@ -107,4 +107,4 @@ def write_graph_store(data: Data[Table], triples: Table, path: str, options: Wri
     with data.writing_store(path, options) as transaction:
         part = Part(triples, "triples", QUAD_COLUMNS if options.graphs else COLUMNS)
         written = data.write_parts(transaction, {"triples": part}, extending=False)
-        transaction.commit(Manifest(written.tables, graphs=options.graphs))
+        transaction.commit(Manifest(written.tables, graphs=options.graphs, rdf_12=written.rdf_12))

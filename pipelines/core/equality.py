@@ -5,7 +5,7 @@ from typing import Generic
 
 from sorites.pipelines.core.engine import Engine, Rows
 from sorites.rules.planning.planner import Equality
-from sorites.rules.program import TRIPLE, Atom, Call, Clause, Constant, Term, Variable
+from sorites.rules.program import NOT_NODES, TRIPLE, Atom, Call, Clause, Constant, Term, Variable
 
 _A, _B = Variable("a"), Variable("b")
 _DIFFERENT = Call("!", (Call("sameTerm", (_A, _B)),))
@@ -49,8 +49,8 @@ class Groups(Generic[Rows]):
         return equations
 
     def new_groups(self, facts: Mapping[str, Rows]) -> Rows:
-        """The groups that the equations among `facts` make. Literals are never merged."""
-        no_literal = (Call("!", (Call("isLiteral", (side,)),)) for side in (_A, _B))
+        """The groups that the equations among `facts` make. Literals and triple terms are never merged."""
+        no_literal = (Call("!", (Call(test, (side,)),)) for test in NOT_NODES for side in (_A, _B))
         equation = Atom(TRIPLE, (_A, self.predicate, _B))
         edges = self.engine.query(Clause("", Atom("", (_A, _B)), (equation,), (), (_DIFFERENT, *no_literal)), facts)
         return self.engine.components(edges) if len(edges) else edges

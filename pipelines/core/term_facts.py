@@ -1,7 +1,7 @@
 """Computes the relations about the terms themselves, which built-in rule files read and rules cannot derive.
 
 term_string(t)                  t is a literal with no datatype and no language tag
-term_tagged(t)                  t is a literal with a language tag
+term_tagged(t)                  t is a literal with a language tag and no direction
 term_container(t)               t is rdf:_1, rdf:_2, ...
 term_reserved(t)                t is in the namespace of RDF, RDFS, OWL or SWRL
 term_datatype(t)                t names a datatype of XML Schema, RDF or OWL, recognised or not
@@ -24,7 +24,7 @@ _W3C = r"^<http://www\.w3\.org/"
 # These run in Rust's and in Java's regular expressions. Only a literal ends in a quote or has one before its suffix.
 _PATTERNS = {
     "term_string": r'"$',
-    "term_tagged": r'"@[a-z0-9-]+$',
+    "term_tagged": r'"@[a-z0-9]+(?:-[a-z0-9]+)*$',
     "term_container": _W3C + r"1999/02/22-rdf-syntax-ns#_[1-9][0-9]*>$",
     "term_reserved": _W3C + r"(?:1999/02/22-rdf-syntax-ns|2000/01/rdf-schema|2002/07/owl|2003/11/swrl)#",
     "term_datatype": _W3C + r"(?:2001/XMLSchema#.*|2000/01/rdf-schema#Literal|2002/07/owl#(?:real|rational)"

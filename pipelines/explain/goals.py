@@ -11,7 +11,9 @@ from sorites.formats.io.options import ReadOptions
 from sorites.formats.rdf.iris import BadTerm
 from sorites.formats.rdf.prefixes import OBO, Prefixes
 from sorites.formats.rdf.rdflib_graphs import is_node, term_of
+from sorites.formats.rdf.statements import text_of
 from sorites.formats.rdf.terms import Triple, owl, rdfs
+from sorites.formats.rdf.turtle_lexer import fault_in
 from sorites.rules.program import RDF_TYPE, STANDARD_PREFIXES, TRIPLE, Atom, Program, is_internal
 from sorites.rules.sets.loading import built_in_file
 
@@ -21,7 +23,9 @@ ASKED, ENTAILED = "el/asked", "el/entailed"
 _EL_PREDICATES = {"Type": RDF_TYPE, "SubClassOf": rdfs("subClassOf"), "EquivalentTo": owl("equivalentClass")}
 _OBO_ID = re.compile(r"([A-Za-z]\w*):([A-Z]?[0-9]+)")
 _FACT = re.compile(r"([^\W\d]\w*)\s*\((.*)\)", re.DOTALL)
-_TERM = re.compile(r"""\s*((?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|<[^<>]*>|\\.|[^\s,"'<>\\])+)\s*,?""")
+_DELIMITED = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|<[^<>]*>|\\."""
+_TRIPLE_TERM = rf"""(?:<<\((?:{_DELIMITED}|[^"'<>()\\])*)+\)>>(?:\s*\)>>)*"""
+_TERM = re.compile(rf"""\s*({_TRIPLE_TERM}|(?:{_DELIMITED}|[^\s,"'<>\\])+)\s*,?""")
 
 
 def parse_goal(goal: str | Sequence[str], program: Program, options: ReadOptions, of_input: Mapping[str, str]) -> Atom:
@@ -57,6 +61,8 @@ def _term(given: object, prefixes: Mapping[str, str], options: ReadOptions) -> s
         return _EL_PREDICATES.get(text, RDF_TYPE)
     if (obo_id := _OBO_ID.fullmatch(text)) and obo_id[1] not in prefixes:
         return f"<{OBO}{obo_id[1]}_{obo_id[2]}>"
+    if fault := fault_in(text.encode(errors="replace")):
+        raise UsageError(f"cannot explain it: {fault}")
     declared = "".join(f"PREFIX {name}: <{iri}>\n" for name, iri in {**STANDARD_PREFIXES, **prefixes}.items())
     try:
         statement = f"{declared}_:s <a:p> {text}\n."
@@ -66,7 +72,7 @@ def _term(given: object, prefixes: Mapping[str, str], options: ReadOptions) -> s
     if len(quads) != 1 or text.startswith(("[", "(")):
         advice = "Write an IRI as <http://...>, or with a prefix that the input or a rule file declares."
         raise UsageError(f"cannot explain it: {text} is not a term. {advice}")
-    return str(quads[0].object)
+    return text_of(quads[0].object)
 
 
 def for_classification(program: Program, goal: Atom | None) -> tuple[Program, Atom | None]:

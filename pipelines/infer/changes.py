@@ -14,7 +14,8 @@ from sorites.pipelines.runtime.run import Run
 from sorites.rules.program import Call, Variable
 
 _TERMS = tuple(map(Variable, COLUMNS))
-_HAS_BLANK_NODE = Call("||", (Call("isBlank", _TERMS[:1]), Call("isBlank", _TERMS[2:])))
+# A triple term may have one within it.
+_HAS_BLANK_NODE = Call("||", (Call("isBlank", _TERMS[:1]), Call("isBlank", _TERMS[2:]), Call("isTRIPLE", _TERMS[2:])))
 # In other syntaxes a node may have no label, and the one that it is given could be that of any stored node.
 _LABELLING = ("ntriples", "nquads", "parquet")
 
@@ -66,7 +67,10 @@ def _with_stored_labels(run: Run, deleted: Any, stored: Any, files: Sequence[str
     """
     if not len(blank := run.engine.select(deleted, _TERMS, _HAS_BLANK_NODE)):
         return deleted
-    as_added = _relabelled(run, blank, deleted)
+    renamed = _relabelled(run, blank, deleted)
+    blank, as_added = blank.minus(renamed), renamed.minus(blank)
+    if not len(blank):
+        return deleted
     if len(as_added.minus(stored)) < len(as_added):
         return deleted.minus(blank).plus(as_added)
     for file in files:

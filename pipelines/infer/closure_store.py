@@ -91,6 +91,10 @@ def save(
                 files[name], rows = list(earlier.files[name]), added
         if len(rows):
             parts[name] = Part(run.engine.table(rows, arity), folder, _columns(name, arity), len(rows))
+    had_rdf_12 = bool(earlier and earlier.manifest.rdf_12)
+    if earlier and had_rdf_12 and any(kept and not files.get(name) for name, kept in earlier.files.items()):
+        # The last term of RDF 1.2 may have gone. Writing the terms anew tells, and the store may be version 1 again.
+        return save(run, transaction, task, closure, report)
     if not earlier and not parts.keys() & closure.output:
         # Other tools find the columns even of an empty graph.
         parts[INFERRED] = Part(run.engine.table(run.engine.empty, 3), "triples", COLUMNS, 0)
@@ -114,7 +118,7 @@ def save(
         "plan": plan_digest(task.plan),
         "report": report,
     }
-    transaction.commit(Manifest(graph, described))
+    transaction.commit(Manifest(graph, described, rdf_12=had_rdf_12 or written.rdf_12))
 
 
 def _are_output(files: list[DataFile]) -> set[bool]:

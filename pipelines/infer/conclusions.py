@@ -77,7 +77,8 @@ class Conclusions:
 def written_triples(omitted: Sequence[Sequence[str]]) -> Clause:
     """A clause that selects the conclusions that are RDF and match none of the `omitted` patterns."""
     subject, predicate, _ = _COLUMNS
-    tests = _not(Call("isLiteral", (subject,))), Call("isIRI", (predicate,)), *map(_not, map(_matches, omitted))
+    is_node = Call("||", (Call("isIRI", (subject,)), Call("isBlank", (subject,))))
+    tests = is_node, Call("isIRI", (predicate,)), *map(_not, map(_matches, omitted))
     triple = Atom(TRIPLE, _COLUMNS)
     return Clause("", triple, (triple,), filters=(Call("&&", tests),))
 

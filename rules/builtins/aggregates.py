@@ -52,7 +52,9 @@ def total(term: str, count: int | None) -> str | None:
 
 
 def order_key(term: str) -> tuple[int, str, Any, str]:
-    """SPARQL's ORDER BY, made total: blank nodes, IRIs, and then literals, kind by kind and by value within a kind."""
+    """SPARQL's ORDER BY, made total: blank nodes, IRIs, literals by kind and then by value, and triple terms."""
+    if term.startswith("<<"):
+        return 3, "", term, term
     if not term.startswith('"'):
         return int(term.startswith("<")), "", term.removesuffix(">"), term
     space, content, _ = value_of(term)

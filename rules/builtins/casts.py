@@ -9,6 +9,7 @@ from sorites.rules.datatypes import numbers
 from sorites.rules.datatypes.date_times import DATE_TIME_TYPES, converted
 from sorites.rules.datatypes.durations import Duration, duration_text
 from sorites.rules.datatypes.values import ILL_TYPED, Value, is_known, literal, quoted, value_key, value_of, xsd
+from sorites.rules.program import kind_test
 
 _DURATIONS = ("duration", "dayTimeDuration", "yearMonthDuration")
 TARGETS = (
@@ -24,7 +25,7 @@ def cast(name: str, term: str) -> str | None:
     value = value_of(term)
     if name == "string":
         return _string(term, value)
-    if value.space == "string" or (name == "anyURI" and term.startswith("<")):
+    if value.space == "string" or (name == "anyURI" and kind_test(term) == "isIRI"):
         lexical: str | None = value.content.strip(" \t\n\r") if value.space == "string" else term[1:-1]
     else:
         lexical = _converted(name, value)

@@ -8,13 +8,12 @@ from operator import itemgetter
 
 from sorites.errors import LimitError
 from sorites.rules.builtins.functions import FUNCTIONS, truth
-from sorites.rules.program import KIND_TESTS, Call, Expression, Variable
+from sorites.rules.program import KIND_TESTS, Call, Expression, Variable, kind_test
 
 Row = Sequence[str | None]
 Evaluator = Callable[[Row], str | None]
 
 _BOOLEANS = {value: f'"{str(value).lower()}"^^<http://www.w3.org/2001/XMLSchema#boolean>' for value in (True, False)}
-_FIRST_CHARACTERS = '<_"'
 
 
 def evaluator(expression: Expression, columns: Mapping[Variable, int]) -> Evaluator:
@@ -87,7 +86,7 @@ def _strict_function(name: str) -> Callable[..., str | None]:
     if name == "sameTerm":
         return lambda left, right: _BOOLEANS[left == right]
     if name in KIND_TESTS:
-        return lambda term: _BOOLEANS[term[0] == _FIRST_CHARACTERS[KIND_TESTS[name]]]
+        return lambda term: _BOOLEANS[kind_test(term) == name]
     if " " not in name:
         return FUNCTIONS[name].apply
     steps = [FUNCTIONS[operator].apply for operator in name.split()]

@@ -4,13 +4,14 @@ import hashlib
 import re
 
 from sorites.rules.builtins.strings import plain_text
-from sorites.rules.datatypes.values import LANG_STRING, XSD_STRING, parts_of, quoted
+from sorites.rules.datatypes.values import DIR_LANG_STRING, LANG_STRING, XSD_STRING, parts_of, quoted, tagged_type
+from sorites.rules.program import kind_test
 
 _LANGUAGE = re.compile(r"[A-Za-z]{1,8}(-[A-Za-z0-9]{1,8})*")
 
 
 def as_string(term: str) -> str | None:
-    if term.startswith("<"):
+    if kind_test(term) == "isIRI":
         return quoted(term[1:-1])
     return term[: term.rindex('"') + 1] if term.startswith('"') else None
 
@@ -19,14 +20,14 @@ def language(term: str) -> str | None:
     if not term.startswith('"'):
         return None
     suffix = term.rpartition('"')[2]
-    return f'"{suffix[1:]}"' if suffix.startswith("@") else '""'
+    return f'"{suffix[1:].partition("--")[0]}"' if suffix.startswith("@") else '""'
 
 
 def datatype(term: str) -> str | None:
     if not term.startswith('"'):
         return None
     suffix = term.rpartition('"')[2]
-    return LANG_STRING if suffix.startswith("@") else suffix[2:] or XSD_STRING
+    return tagged_type(suffix) if suffix.startswith("@") else suffix[2:] or XSD_STRING
 
 
 def iri(term: str, base: str = '""') -> str | None:
@@ -34,7 +35,7 @@ def iri(term: str, base: str = '""') -> str | None:
     import pyoxigraph as ox
 
     if (text := plain_text(term)) is None:
-        return term if term.startswith("<") else None
+        return term if kind_test(term) == "isIRI" else None
     try:
         if base == '""' or re.search(r'[\x00-\x20<>"\\]', text):
             return str(ox.NamedNode(text))
@@ -44,7 +45,7 @@ def iri(term: str, base: str = '""') -> str | None:
 
 
 def with_datatype(term: str, name: str) -> str | None:
-    if not term.endswith('"') or not name.startswith("<") or name == LANG_STRING:
+    if not term.endswith('"') or kind_test(name) != "isIRI" or name in (LANG_STRING, DIR_LANG_STRING):
         return None
     return term if name == XSD_STRING else f"{term}^^{name}"
 

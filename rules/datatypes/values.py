@@ -19,6 +19,7 @@ def xsd(name: str) -> str:
 
 XSD_STRING = xsd("string")
 LANG_STRING = "<http://www.w3.org/1999/02/22-rdf-syntax-ns#langString>"
+DIR_LANG_STRING = "<http://www.w3.org/1999/02/22-rdf-syntax-ns#dirLangString>"
 PLAIN_LITERAL = "<http://www.w3.org/1999/02/22-rdf-syntax-ns#PlainLiteral>"
 XML_LITERAL = "<http://www.w3.org/1999/02/22-rdf-syntax-ns#XMLLiteral>"
 RDFS_LITERAL = "<http://www.w3.org/2000/01/rdf-schema#Literal>"
@@ -91,14 +92,19 @@ def parts_of(term: str) -> tuple[str, str]:
     return _ESCAPE.sub(lambda escape: UNESCAPED[escape[0]], lexical) if "\\" in lexical else lexical, suffix
 
 
+def tagged_type(tag: str) -> str:
+    """The datatype of a literal with this language tag, which may end in a direction."""
+    return DIR_LANG_STRING if "--" in tag else LANG_STRING
+
+
 @lru_cache(maxsize=1 << 14)
 def value_of(term: str) -> Value:
-    """The value of a literal. That of an IRI, a blank node or a literal of an unknown datatype is UNKNOWN."""
+    """The value of a literal. That of any other term, or of a literal of an unknown datatype, is UNKNOWN."""
     if not term.startswith('"'):
         return Value(UNKNOWN, term, "")
     lexical, suffix = parts_of(term)
     if suffix.startswith("@"):
-        return Value("langString", (lexical, suffix[1:]), LANG_STRING)
+        return Value("langString", (lexical, suffix[1:]), tagged_type(suffix))
 
     name = suffix[2:] or XSD_STRING
     if name == PLAIN_LITERAL:
@@ -125,6 +131,8 @@ def is_member(value: Value, datatype: str) -> bool | None:
         return None
     if datatype in (RDFS_LITERAL, value.datatype):
         return True
+    if value.datatype == DIR_LANG_STRING:
+        return False
     if datatype == PLAIN_LITERAL:
         return value.space in ("string", "langString")
     return value.space == _DATATYPES[datatype].space and bool(_DATATYPES[datatype].admits(value.content))

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 
-from sorites.rules.program import KIND_TESTS, Atom, Call, Expression, Rule, Term, Variable
+from sorites.rules.program import KIND_TESTS, Atom, Call, Expression, Rule, Term, Variable, kind_test
 from sorites.rules.syntax.substitution import substituted, substituted_in
 
 Equations = dict[Variable, Term]
@@ -88,7 +88,7 @@ def _verdict(test: Expression) -> bool | None:
         return None
     ground = not any(isinstance(operand, Variable) for operand in operands)
     if name in KIND_TESTS and ground:
-        return KIND_TESTS[name] == '<_"'.index(str(operands[0])[0])
+        return kind_test(str(operands[0])) == name
     if name == "sameTerm" or (name in ("=", "!=") and any(map(_is_iri, operands))):
         same = operands[0] == operands[1]
         return same != (name == "!=") if same or ground else None

@@ -12,7 +12,7 @@ from sorites.rules.planning.lowering import ALWAYS, CLOCK, Aggregation, Constrai
 from sorites.rules.planning.shapes import equality_axioms, equated_by_key
 from sorites.rules.planning.strata import Stratum, stratify
 from sorites.rules.planning.tabling import tabled
-from sorites.rules.program import TRIPLE, Atom, Call, Clause, Constant, Program, Rule, is_internal
+from sorites.rules.program import NOT_NODES, TRIPLE, Atom, Call, Clause, Constant, Program, Rule, is_internal
 from sorites.rules.syntax.checks import functions_as_atoms
 
 # In a program with RETRACT, the rules conclude into relations that have these before their names.
@@ -140,9 +140,9 @@ def _plan_equality(rules: Sequence[Rule], lowering: Lowering, merge: bool) -> tu
     planned, keyed = [], []
     for rule in rules:
         if rule in axioms:
-            # Literals keep their own ids, so that filters and reports see their values.
+            # Literals and triple terms keep their own ids, so that filters and reports see what they are.
             sides = axioms[rule].variables
-            has_literal = Call("||", tuple(Call("isLiteral", (side,)) for side in sides))
+            has_literal = Call("||", tuple(Call(test, (side,)) for test in NOT_NODES for side in sides))
             distinct = Call("!", (Call("sameTerm", sides),))
             rule = replace(rule, filters=(has_literal, distinct))
         elif shape := equated_by_key(rule, predicate):

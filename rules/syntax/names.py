@@ -9,6 +9,7 @@ from sorites.rules.program import RDF_TYPE, STANDARD_PREFIXES, TRIPLE, Atom, Cal
 _LOCAL_NAME = r"[A-Za-z0-9_](?:[A-Za-z0-9_.-]*[A-Za-z0-9_-])?"
 _SPLIT = re.compile(rf"(.*[^/][#/])({_LOCAL_NAME})")
 _XSD = re.escape(STANDARD_PREFIXES["xsd"])
+_IN_TRIPLE_TERM = re.compile(r'<[^<>]*>|"(?:[^"\\]|\\.)*"(?:\^\^<[^<>]*>)?')
 _BARE = re.compile(
     rf'"([+-]?[0-9]+)"\^\^<{_XSD}integer>|"([+-]?[0-9]*\.[0-9]+)"\^\^<{_XSD}decimal>|"(true|false)"\^\^<{_XSD}boolean>'
 )
@@ -32,6 +33,8 @@ class Names:
     def term(self, text: str) -> str:
         if bare := _BARE.fullmatch(text):
             return "".join(bare.groups(""))
+        if text.startswith("<<"):
+            return _IN_TRIPLE_TERM.sub(lambda part: self.term(part[0]), text)
         if text.startswith("<"):
             return self._iri(text[1:-1])
         if text.endswith(">"):

@@ -17,11 +17,11 @@ import polars as pl
 
 from sorites.pipelines.core.values import dates
 from sorites.pipelines.core.values.numbers import Numbers, where
-from sorites.pipelines.core.values.texts import Texts, concatenation, matching, replaced
+from sorites.pipelines.core.values.texts import Texts, are_iris, concatenation, matching, replaced
 from sorites.rules.builtins.expressions import evaluator
 from sorites.rules.builtins.functions import FALSE, TRUE
 from sorites.rules.builtins.terms import skolem
-from sorites.rules.datatypes.values import LANG_STRING, XSD_STRING, xsd
+from sorites.rules.datatypes.values import DIR_LANG_STRING, LANG_STRING, XSD_STRING, xsd
 from sorites.rules.program import Bind, Call, Expression, Term
 
 Form = TypeVar("Form")
@@ -151,12 +151,15 @@ def _lower(text: pl.Series) -> pl.Series:
 
 def _language(columns: Columns, term: Expression) -> Texts:
     terms = columns.terms(term)
-    return Texts.untagged(where(terms.str.starts_with('"'), terms.str.extract(r'"@([^"]*)$').fill_null("")))
+    return Texts.untagged(
+        where(terms.str.starts_with('"'), terms.str.extract(r'"@([^"]*?)(?:--ltr|--rtl)?$').fill_null(""))
+    )
 
 
 def _datatype(columns: Columns, term: Expression) -> pl.Series:
     terms = columns.terms(term)
-    implied = where(terms.str.ends_with('"'), XSD_STRING, LANG_STRING)
+    is_directed = terms.str.ends_with("--ltr") | terms.str.ends_with("--rtl")
+    implied = where(terms.str.ends_with('"'), XSD_STRING, where(is_directed, DIR_LANG_STRING, LANG_STRING))
     return where(terms.str.starts_with('"'), terms.str.extract(r'"\^\^(<[^"]*)$').fill_null(implied))
 
 
@@ -167,7 +170,7 @@ def _iri(columns: Columns, term: Expression) -> pl.Series:
 
 def _with_datatype(columns: Columns, term: Expression, datatype: Expression) -> pl.Series:
     strings, names = columns.terms(term), columns.terms(datatype)
-    is_usual = strings.str.ends_with('"') & names.str.starts_with("<") & ~names.is_in([XSD_STRING, LANG_STRING])
+    is_usual = strings.str.ends_with('"') & are_iris(names) & ~names.is_in([XSD_STRING, LANG_STRING, DIR_LANG_STRING])
     return where(is_usual, strings + "^^" + names)
 
 
@@ -208,7 +211,8 @@ _TRUTHS: dict[str, Callable[..., pl.Series]] = {
     "||": lambda c, *tests: reduce(operator.or_, map(c.truth, tests)),
     "!": lambda c, test: ~c.truth(test),
     "sameTerm": lambda c, left, right: c.terms(left) == c.terms(right),
-    "isIRI": lambda c, term: c.terms(term).str.starts_with("<"),
+    "isIRI": lambda c, term: are_iris(c.terms(term)),
+    "isTRIPLE": lambda c, term: c.terms(term).str.starts_with("<<"),
     "isBlank": lambda c, term: c.terms(term).str.starts_with("_"),
     "isLiteral": lambda c, term: c.terms(term).str.starts_with('"'),
     "isNumeric": lambda c, term: _known(c.numbers(term).terms()),

@@ -23,6 +23,10 @@ _PERCENT_ENCODED = {
 }
 
 
+def are_iris(terms: pl.Series) -> pl.Series:
+    return terms.str.starts_with("<") & ~terms.str.starts_with("<<")
+
+
 class Texts(NamedTuple):
     """`tag` is a language tag with its @, or empty."""
 
@@ -44,7 +48,7 @@ class Texts(NamedTuple):
     @staticmethod
     def spelling(terms: pl.Series) -> Texts:
         """What STR gives."""
-        text = where(terms.str.starts_with("<"), terms).str.strip_prefix("<").str.strip_suffix(">")
+        text = where(are_iris(terms), terms).str.strip_prefix("<").str.strip_suffix(">")
         if (literals := terms.str.starts_with('"')).any():
             lexical = where(literals, terms).str.replace(r'"[^"]*$', "").str.strip_prefix('"')
             text = text.fill_null(_unescaped(lexical))

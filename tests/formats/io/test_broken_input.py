@@ -35,7 +35,7 @@ def test_invalid_iris(read, name, iri):
 
 
 @pytest.mark.parametrize("name", ["data.nt", "data.ttl"])
-@pytest.mark.parametrize("rest", ['"a"@toolongtobeatag .', '"a"', "<a:b <a:c> .", r"<a:\uD800> .", '"a"@en--ltr .'])
+@pytest.mark.parametrize("rest", ['"a"@toolongtobeatag .', '"a"', "<a:b <a:c> .", r"<a:\uD800> .", '"a"@en--up .'])
 def test_lenient_forgives_only_iris(read, name, rest):
     with pytest.raises(InputError):
         read.text(f"<a:a b> <a:p> {rest}\n", name, lenient=True)
@@ -157,7 +157,7 @@ def test_within_limits(read):
 @pytest.mark.parametrize("name", ["data.nt", "data.ttl", "data"])
 def test_nested_triple_terms_do_not_end_the_process(read, name):
     content = GOOD + "<a:s> <a:p> " + "<<( <a:s> <a:p> " * 50_000 + "<a:o>" + " )>>" * 50_000 + " .\n"
-    with pytest.raises(InputError, match=r":2: .*RDF 1\.2"):
+    with pytest.raises(InputError, match=r":2: .*limit of 128 levels"):
         read.text(content, name)
     assert read.text(content, name, on_error="skip") == {TRIPLE}
 

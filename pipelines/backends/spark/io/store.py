@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from sorites.dictionary.hashing import hash_id
@@ -26,6 +26,9 @@ _FEW_ROWS = 500_000
 # Collisions move a few terms. A store with more than this was not numbered by our hash.
 _MOST_MOVED = 100_000
 
+# In a triple term, from where the last match ended up to the next blank node. It stops at a literal.
+_NEXT_LABEL = r"\G((?:<<\( |<[^<>]*> )*+)_:([^ ]+ )"
+
 
 class OpenStore(NamedTuple):
     """`moved` has the terms whose id is not their hash. It is None if a run cannot use the ids as they are."""
@@ -39,7 +42,10 @@ class OpenStore(NamedTuple):
         triples, names = self.triples, self.triples.columns
         # What `formats.rdf.blank_nodes.scoped` does.
         term, label = F.col("term"), F.substring("term", 3, 2**31 - 1)
-        scoped = F.when(term.startswith("_:"), F.concat(F.lit(f"_:{scope}"), label)).otherwise(term)
+        scoped = F.when(term.startswith("_:"), F.concat(F.lit(f"_:{scope}"), label))
+        scoped = scoped.when(term.startswith("<<"), F.regexp_replace(term, _NEXT_LABEL, f"$1_:{scope}$2")).otherwise(
+            term
+        )
         terms = self.terms.withColumn("term", scoped)
         for name in names:
             triples = triples.join(terms, F.col(name) == F.col("id")).drop(name, "id").withColumnRenamed("term", name)
@@ -177,9 +183,12 @@ def write_parts(
         written.append(write("terms", Part(terms, "terms", TABLE_COLUMNS["terms"], size)))
     # Each of Spark's writes puts a number of its own into the names of its files.
     names = [
-        frame.select("_metadata.file_name") for frame, listed in zip(written, files.values(), strict=True) if listed
+        frame.select("_metadata.file_name", _need_rdf_12(frame).alias("newer"))
+        for frame, listed in zip(written, files.values(), strict=True)
+        if listed
     ]
-    rows = {row[0]: row[1] for row in union_of(names).groupBy("file_name").count().collect()} if names else {}
+    totals = union_of(names).groupBy("file_name").agg(F.count("*"), F.max("newer")).collect() if names else []
+    rows = {row[0]: row[1] for row in totals}
     for file in (file for listed in files.values() for file in listed):
         flush(store / file.path)
     counted = {
@@ -188,4 +197,12 @@ def write_parts(
     }
     for name, listed in counted.items():
         require_total(transaction.folder.name, f"rows of {name}", reported[name], sum(file.rows for file in listed))
-    return Written({"terms": [], **counted}, dict(dictionary.moved))
+    return Written({"terms": [], **counted}, dict(dictionary.moved), any(row[2] for row in totals))
+
+
+def _need_rdf_12(table: DataFrame) -> Column:
+    """What `formats.rdf.triple_terms.need_rdf_12` says of the terms of a table, if it has any."""
+    if "term" not in table.columns:
+        return F.lit(False)
+    term = F.col("term")
+    return term.startswith("<<") | (term.startswith('"') & (term.endswith("--ltr") | term.endswith("--rtl")))
