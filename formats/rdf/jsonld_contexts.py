@@ -25,7 +25,8 @@ def read_contexts(files: Mapping[str, str | os.PathLike[str]]) -> tuple[RemoteCo
     if not isinstance(files, Mapping):
         raise UsageError(f"contexts maps each URL to a file. It cannot be a {type(files).__name__}.")
     contexts = []
-    for url, file in zip(files, map(os.fspath, files.values()), strict=True):
+    for url, path in files.items():
+        file = os.fspath(path)
         if is_remote(file) and file.lower().startswith("http"):
             raise UsageError(f"--context takes a file for {url}. Sorites downloads nothing.")
         with read_errors(file):
@@ -99,7 +100,7 @@ class Document:
 
     def _resolved(self, context: Any, within: tuple[str, ...]) -> Any:
         """`within` has the URLs of the remote contexts that led here."""
-        parts = []
+        parts: list[Any] = []
         for part in context if isinstance(context, list) else [context]:
             if isinstance(part, str):
                 loaded = self._load(part, within)
