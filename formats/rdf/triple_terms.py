@@ -14,6 +14,8 @@ START = "<<"
 DIRECTIONS = "ltr", "rtl"
 # Of those that are not nested. It is kept out of `terms.CANONICAL_TERM`, which every term has to pass through.
 CANONICAL_TRIPLE_TERM = rf"\A<<\( (?:{IRI}|{BLANK}) {IRI} (?:{IRI}|{BLANK}|{LITERAL}) \)>>\z"
+# A blank node, or a triple term that may have one. It runs in Rust and in Java.
+WITH_BLANK_NODE = "^_:|^<<.* _:"
 
 _PARTS = re.compile(r"<<\( (<[^<>]*>|_:\S+) (<[^<>]*>) (.*) \)>>")
 # An IRI or a text may have what looks like a label, so those are matched too.

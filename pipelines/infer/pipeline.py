@@ -24,6 +24,9 @@ def infer(
     follow_imports: bool = False,
     inferred_only: bool = False,
     same_as: str = "expand",
+    graphs: str = "union",
+    named_only: bool = False,
+    tolerate: str | Sequence[str] = (),
     **options: Unpack[RunOptions],
 ) -> Inference:
     """Apply `rules` to `source` until nothing new follows.
@@ -32,10 +35,14 @@ def infer(
     of them. `rules` names built-in sets or files. `prefixes` declares prefixes for those files. `facts` gives
     relations of the rules as files or tables. `follow_imports` also reads the files that XML catalogs give for
     owl:imports, and warns of each import that is missing.
+
+    With `graphs="separate"`, each named graph is closed with the default graph and apart from the others.
+    `named_only` leaves out conclusions about anonymous classes. The constraints in `tolerate` only warn.
     """
     checked = Options.of(options)
     program = load_rules([rules] if isinstance(rules, str | os.PathLike) else rules, checked, prefixes)
-    task, sources = Task(program, facts or {}, header, inferred_only, same_as), as_list(source)
+    task = Task(program, facts or {}, header, inferred_only, same_as, False, graphs, named_only, as_list(tolerate))
+    sources = as_list(source)
     return perform(task.following_imports(sources, checked) if follow_imports else task, sources, checked)
 
 
@@ -51,7 +58,7 @@ def perform(task: Task, sources: Sequence[Any], options: Options, outputs: Outpu
         with run.phase("reason"):
             model = run.evaluate(given)
         with run.phase("collect"):
-            result = Inference(run, task, given, model)
+            result = Inference(run, task, task.with_imported(sources), given, model)
         if outputs:
             _write(result, outputs)
             outputs.finish(run, result.report, _summary(result.report, outputs))

@@ -188,6 +188,12 @@ def test_an_update_keeps_blank_nodes_apart(tmp_path):
     assert graph_of(sorites.infer(store)) == expected(graph)
 
 
+def test_conclusions_alone_have_the_labels_of_the_input(tmp_path):
+    data = file(tmp_path, "_:x :p <<( _:x :p _:y )>> .", "data.ttl")
+    result = sorites.infer([data, file(tmp_path, ":p rdfs:subPropertyOf :q .")], inferred_only=True)
+    assert result.to_polars().rows() == [("_:x", iri(":q"), f"<<( _:x {iri(':p')} _:y )>>")]
+
+
 def test_functions_tell_them_from_iris_and_tagged_strings(tmp_path):
     calls = {"iri": "isIRI(?o)", "triple": "isTRIPLE(?o)", "str": "STR(?o)", "lang": "LANG(?o)", "type": "DATATYPE(?o)"}
     rules = "".join(f"[?s, :{name}, ?v] :- [?s, :p, ?o], BIND({call} AS ?v) .\n" for name, call in calls.items())
