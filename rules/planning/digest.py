@@ -6,6 +6,7 @@ Stored values are not computed twice, so a change in what a function gives must 
 """
 
 import hashlib
+from itertools import filterfalse
 
 from sorites import __version__
 from sorites.rules.planning.computation import Computation
@@ -29,7 +30,7 @@ def _text(part: object) -> str:
         case Atom():
             return _record("Atom", relation=part.relation, terms=part.terms)
         case Call():
-            return _record("Call", function=part.function, arguments=part.arguments)
+            return _record("Call", function=part.function, arguments=tuple(filterfalse(_is_newer, part.arguments)))
         case Bind():
             return _record("Bind", expression=part.expression, variable=part.variable)
         case Clause(name, head, body, negated, filters):
@@ -42,6 +43,11 @@ def _text(part: object) -> str:
             return _record("Equality", predicate=part.predicate, merged=part.merged, keyed=part.keyed)
     assert isinstance(part, str | bool | None), part
     return repr(part)
+
+
+def _is_newer(test: object) -> bool:
+    """The planner's own test for triple terms. Stores from before it have no such terms, so their state still holds."""
+    return isinstance(test, Call) and test.function == "isTRIPLE" and test.place is None
 
 
 def _record(label: str, **fields: object) -> str:

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 from sorites.rules.datatypes.values import quoted
 from sorites.rules.program import (
-    NOT_NODES,
     RDF_TYPE,
     STANDARD_PREFIXES,
     TRIPLE,
@@ -175,12 +174,12 @@ def _key(step: Path | str) -> str:
 
 
 def _well_formed(rule: Rule) -> Iterator[Call]:
-    """SPARQL leaves out a triple whose subject is a literal or a triple term, or whose predicate is no IRI."""
+    """SPARQL leaves out a triple whose subject is a literal, or whose predicate is no IRI."""
     assert rule.head
     subject, predicate, _ = rule.head.terms
     is_subject = any(atom.relation in (TRIPLE, _INSTANCE) and atom.terms[0] == subject for atom in rule.body)
     if not is_subject and not str(subject).startswith("<"):
-        yield from (Call("!", (Call(test, (subject,)),)) for test in NOT_NODES)
+        yield Call("!", (Call("isLiteral", (subject,)),))
     is_predicate = any(atom.relation == TRIPLE and atom.terms[1] == predicate for atom in rule.body)
     if not is_predicate and not str(predicate).startswith("<"):
         yield Call("isIRI", (predicate,))

@@ -38,7 +38,7 @@ def unplaced(rule):
 
 @pytest.mark.parametrize("name", RULE_SETS)
 def test_built_in_sets(name, built_in):
-    assert_read_back(built_in(name), name)
+    assert_read_back(built_in(name), RULE_SETS[name].name)
 
 
 def test_awkward_terms_and_expressions(parsed):
