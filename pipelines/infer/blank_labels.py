@@ -7,6 +7,7 @@ import polars as pl
 
 from sorites.formats.rdf.graphs import columns_for
 from sorites.formats.rdf.rdflib_graphs import is_graph
+from sorites.formats.rdf.triple_terms import START, WITH_BLANK_NODE, blank_nodes_in, relabelled
 from sorites.formats.sources import documents, is_path
 from sorites.pipelines.runtime.run import Run
 
@@ -29,6 +30,7 @@ def with_labels_of_input(run: Run, sources: Sequence[Any], given: Mapping[str, A
         run.monitor.warn(f"there are too many blank nodes to check that they have the input's labels. {_CURE}")
         return inferred
     node, label = pl.col("node"), pl.col("label")
+    quoting, known, ours = ours.filter(ours.str.starts_with(START)).unique(), _nodes_in(known), _nodes_in(ours)
     nodes = pl.concat([known, ours]).unique().to_frame("node")
     nodes = nodes.with_columns(label=node.str.replace(rf"\A_:(?:f[0-9]+_){{0,{scopes}}}", "_:"))
     is_unique = label.is_unique() & (~label.is_in(node.implode()) | (label == node))
@@ -41,6 +43,10 @@ def with_labels_of_input(run: Run, sources: Sequence[Any], given: Mapping[str, A
         )
     if (changes := nodes.filter(pl.col("usable"), node != label).drop("usable")).is_empty():
         return inferred
+    if len(quoting):
+        new = dict(changes.iter_rows())
+        terms = [relabelled(term, lambda old: new.get(old, old)) for term in quoting]
+        changes = pl.concat([changes, pl.DataFrame({"node": quoting, "label": terms}).filter(node != label)])
     if run.passes and run.passes.blocks:
         return inferred.relabelled(dict(changes.iter_rows()))
     return run.engine.substitute(
@@ -48,13 +54,19 @@ def with_labels_of_input(run: Run, sources: Sequence[Any], given: Mapping[str, A
     )
 
 
+def _nodes_in(terms: pl.Series) -> pl.Series:
+    is_triple = terms.str.starts_with(START)
+    inner = [node for term in terms.filter(is_triple) for node in blank_nodes_in(term)]
+    return pl.concat([terms.filter(~is_triple), pl.Series(terms.name, inner, pl.String)])
+
+
 def _blank_nodes(run: Run, rows: Any) -> pl.Series | None:
-    """None if they are too many."""
+    """With the triple terms that have any. None if they are too many."""
     if run.passes and run.passes.blocks:
         found: pl.Series | None = rows.blank_nodes(_MOST_LABELS)
         return found
     table = run.engine.table(rows, len(columns_for(run.options.reading)))
-    if len(blanks := run.engine.rows(run.data.terms_matching("^_:", [table]))) > _MOST_LABELS:
+    if len(blanks := run.engine.rows(run.data.terms_matching(WITH_BLANK_NODE, [table]))) > _MOST_LABELS:
         return None
     return (
         run.data.to_polars(run.engine.table(blanks, 1), ["node"])["node"] if len(blanks) else pl.Series(dtype=pl.String)

@@ -49,10 +49,10 @@ def read_changes(
 
 
 def _with_blank_nodes(run: Run, rows: Any) -> Any:
+    """With those that have a triple term, since it may have one within."""
     terms = tuple(map(Variable, columns_for(run.options.reading)))
-    return run.engine.select(
-        rows, terms, Call("||", tuple(Call("isBlank", (term,)) for term in (terms[0], *terms[2:])))
-    )
+    tests = *(Call("isBlank", (term,)) for term in (terms[0], *terms[2:])), Call("isTRIPLE", (terms[2],))
+    return run.engine.select(rows, terms, Call("||", tests))
 
 
 def _relabelled(run: Run, blank: Any, among: Any) -> Any:
@@ -72,7 +72,10 @@ def _with_stored_labels(run: Run, deleted: Any, stored: Any, files: Sequence[str
     """
     if not len(blank := _with_blank_nodes(run, deleted)):
         return deleted
-    as_added = _relabelled(run, blank, deleted)
+    renamed = _relabelled(run, blank, deleted)
+    blank, as_added = blank.minus(renamed), renamed.minus(blank)
+    if not len(blank):
+        return deleted
     if len(as_added.minus(stored)) < len(as_added):
         return deleted.minus(blank).plus(as_added)
     for file in files:

@@ -96,6 +96,10 @@ def save(
                 files[name], rows = list(earlier.files[name]), added
         if len(rows):
             parts[name] = Part(run.engine.table(rows, arity), folder, _columns(name, arity), len(rows))
+    had_rdf_12 = bool(earlier and earlier.manifest.rdf_12)
+    if earlier and had_rdf_12 and any(kept and not files.get(name) for name, kept in earlier.files.items()):
+        # The last term of RDF 1.2 may have gone. Writing the terms anew tells, and the store may be version 1 again.
+        return save(run, transaction, task, closure, report)
     if not earlier and not parts.keys() & closure.output:
         # Other tools find the columns even of an empty graph.
         parts[INFERRED] = Part(run.engine.table(run.engine.empty, width), "triples", _columns(INFERRED, width), 0)
@@ -121,7 +125,8 @@ def save(
         "plan": plan_digest(task.plan),
         "report": report,
     }
-    transaction.commit(Manifest(graph, described, graphs=width == len(QUAD_COLUMNS)))
+    has_graphs, rdf_12 = width == len(QUAD_COLUMNS), had_rdf_12 or written.rdf_12
+    transaction.commit(Manifest(graph, described, has_graphs, rdf_12=rdf_12))
 
 
 def _are_output(files: list[DataFile]) -> set[bool]:

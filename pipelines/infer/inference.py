@@ -16,6 +16,7 @@ from sorites.pipelines.infer.blank_labels import with_labels_of_input
 from sorites.pipelines.infer.clashes.report import Clashes
 from sorites.pipelines.infer.conclusions import Conclusions
 from sorites.pipelines.infer.equated_literals import equated_literals
+from sorites.pipelines.infer.ignored import imports
 from sorites.pipelines.infer.ignored.constructs import ignored_constructs, patterns_searched
 from sorites.pipelines.infer.ignored.shacl_rules import SH_RULE, unused_shacl_rules
 from sorites.pipelines.infer.task import Task
@@ -73,6 +74,7 @@ class Inference(Relations):
         conclusions = Conclusions(run.engine, run.data, run.monitor, model, task)
         reports_ignored = any(rule.origin.reports_ignored for rule in task.program.rules)
         read = {t for rule in task.program.rules for atom in rule.body for t in atom.terms if isinstance(t, str)}
+        read |= {imports.IMPORTS} if task.imports else set()
         axioms = given[TRIPLE] if TRIPLE in given else Graphs(run.engine, run.data).union(given[run.input])
         equated, clashes = equated_literals(conclusions, axioms), Clashes(run, task, sources, given, conclusions)
         retracted = run.engine.empty
@@ -80,7 +82,9 @@ class Inference(Relations):
         if run.passes and run.passes.blocks:
             noted = patterns_searched(read) if reports_ignored else ()
             stated, inferred, unwritten, axioms = run.passes.merged(
-                model.true, conclusions.written, [*noted, (None, SH_RULE, None)]
+                model.true,
+                conclusions.written,
+                [*noted, (None, SH_RULE, None), *(imports.PATTERNS if task.imports else ())],
             )
             given, self._unwritten = {**given, TRIPLE: stated}, lambda: unwritten
         else:
@@ -109,6 +113,8 @@ class Inference(Relations):
             "equality": model.groups and model.groups.summary(),
             "ignored": ignored_constructs(run.engine, run.data, axioms, read) if reports_ignored else [],
         }
+        if task.imports:
+            report["missing_imports"] = imports.warn_of_missing(run, axioms, task.imports)
         super().__init__(run, triples, report | run.report(), task, true)
         self.undefined = Relations(run, undefined_triples, self.report, task, undefined)
         self._warn()

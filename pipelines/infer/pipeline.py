@@ -21,6 +21,7 @@ def infer(
     prefixes: Mapping[str, str] | None = None,
     facts: Mapping[str, Any] | None = None,
     header: bool | None = None,
+    follow_imports: bool = False,
     inferred_only: bool = False,
     same_as: str = "expand",
     graphs: str = "union",
@@ -32,7 +33,8 @@ def infer(
 
     `source` is a path, folder, glob, URI or store, an rdflib Graph, a Spark, Polars or Arrow table of terms, or a list
     of them. `rules` names built-in sets or files. `prefixes` declares prefixes for those files. `facts` gives
-    relations of the rules as files or tables.
+    relations of the rules as files or tables. `follow_imports` also reads the files that XML catalogs give for
+    owl:imports, and warns of each import that is missing.
 
     With `graphs="separate"`, each named graph is closed with the default graph and apart from the others.
     `named_only` leaves out conclusions about anonymous classes. The constraints in `tolerate` only warn.
@@ -40,7 +42,8 @@ def infer(
     checked = Options.of(options)
     program = load_rules([rules] if isinstance(rules, str | os.PathLike) else rules, checked, prefixes)
     task = Task(program, facts or {}, header, inferred_only, same_as, False, graphs, named_only, as_list(tolerate))
-    return perform(task, as_list(source), checked)
+    sources = as_list(source)
+    return perform(task.following_imports(sources, checked) if follow_imports else task, sources, checked)
 
 
 def perform(task: Task, sources: Sequence[Any], options: Options, outputs: Outputs | None = None) -> Inference:
@@ -55,7 +58,7 @@ def perform(task: Task, sources: Sequence[Any], options: Options, outputs: Outpu
         with run.phase("reason"):
             model = run.evaluate(given)
         with run.phase("collect"):
-            result = Inference(run, task, sources, given, model)
+            result = Inference(run, task, task.with_imported(sources), given, model)
         if outputs:
             _write(result, outputs)
             outputs.finish(run, result.report, _summary(result.report, outputs))

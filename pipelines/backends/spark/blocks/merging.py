@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from sorites.dictionary.blocks import Block, Origin, concatenated
 from sorites.dictionary.local import occurring
 from sorites.dictionary.store.terms import hashes
+from sorites.formats.rdf.triple_terms import WITH_BLANK_NODE
 from sorites.kernel.storage.relation import Relation
 from sorites.pipelines.backends.spark.blocks.cells import Cell, Cells, Kind
 
@@ -114,7 +115,7 @@ class BlockRows:
         return replace(self, labels=labels)
 
     def blank_nodes(self, most: int) -> pl.Series | None:
-        """None if the blocks have more mentions of them than `most`."""
+        """With the triple terms that have any. None if the blocks have more mentions of them than `most`."""
         found = self.cells.where(Kind.BLOCK).map(partial(_blank_nodes, self.unpack)).kept()
         if found.total(Kind.BLOCK).rows > most:
             return None
@@ -130,7 +131,7 @@ def _blank_nodes(unpack: Callable[[Iterable[Cell]], Iterator[Block]], cells: Ite
     for block in unpack(cells):
         # A block may have terms that none of its triples uses.
         used = block.terms.filter(occurring([block.triples], len(block.terms)))
-        if len(blanks := used.filter(used.str.starts_with("_:"))):
+        if len(blanks := used.filter(used.str.contains(WITH_BLANK_NODE))):
             yield Cell.of(Block.of_terms(blanks))
 
 
