@@ -3,8 +3,6 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import compress
-from operator import not_
 from typing import Any
 from urllib.parse import unquote
 
@@ -45,31 +43,31 @@ class Imports:
         return iri.startswith("file:") and os.path.basename(unquote(iri[5:])) in map(os.path.basename, files)
 
     def own_and_imported(self, options: ReadOptions) -> tuple[list[Any], list[Any]]:
-        """The sources, parted by whether another imports them. Where all import each other, the first is our own."""
-        files = [file for source in self.sources for file in _local_files(source) if os.path.isfile(file)]
-        imported = set(self.located.values()).intersection(self.imported)
-        if len(named := [file for file in files if file not in imported]) > 1:
-            names = {file: set[str]() for file in files}
-            wanted = {file: _imports_of(file, options, names[file]) for file in files}
-            for file in named:
-                iris = [iri for other in files if other != file for iri in wanted[other]]
-                if any(iri in names[file] or self._locates(iri, file) for iri in iris):
-                    imported.add(file)
-            if imported.issuperset(named):
-                imported.remove(named[0])
-        parts = [
-            _local_files(source) if imported.intersection(_local_files(source)) else [source] for source in self.sources
-        ]
-        sources = [source for part in parts for source in part]
-        is_own = [not isinstance(source, str) or source not in imported for source in sources]
-        return list(compress(sources, is_own)), list(compress(sources, map(not_, is_own)))
+        """The sources, parted by whether another imports them."""
+        imported = {*self.imported, *self._imported_inputs(options)}
+        own, others = [], []
+        for source in self.sources:
+            files = _local_files(source)
+            for part in files if imported.intersection(files) else [source]:
+                (others if isinstance(part, str) and part in imported else own).append(part)
+        return own, others
 
-    def _locates(self, iri: str, file: str) -> bool:
-        return (
-            os.path.realpath(self.located[iri]) == os.path.realpath(file)
-            if iri in self.located
-            else self.is_read(iri, [file])
-        )
+    def _imported_inputs(self, options: ReadOptions) -> list[str]:
+        """Of files that all import each other, the first is not counted."""
+        files = [file for source in self.sources[: self.given] for file in _local_files(source)]
+        if len(named := _may_import(files, options)) < 2:
+            return []
+        names = {file: set[str]() for file in (*named, *self.imported)}
+        wanted = {file: _imports_of(file, options, names[file]) for file in names}
+
+        def is_imported(file: str) -> bool:
+            iris = [iri for other in names if other != file for iri in wanted[other]]
+            located = {os.path.realpath(self.located[iri]) for iri in iris if iri in self.located}
+            by_name = (iri in names[file] or (iri not in self.located and self.is_read(iri, [file])) for iri in iris)
+            return os.path.realpath(file) in located or any(by_name)
+
+        found = list(filter(is_imported, named))
+        return found[1:] if found == named else found
 
     def warning(self, iri: str) -> str:
         if iri not in self.located:
@@ -94,14 +92,7 @@ def find_imports(sources: Sequence[Any], options: ReadOptions) -> Imports:
     if not catalog:
         return imports
     present: set[str] = set()
-    # A release of SNOMED CT imports nothing, and its files cannot be read one by one.
-    others, _ = split_off_release(list_inputs(locate, files), files, options, least_archives=1)
-    wanted = [
-        iri
-        for file in (listed.name for listed in others)
-        if os.path.isfile(file)
-        for iri in _imports_of(file, options, present)
-    ]
+    wanted = [iri for file in _may_import(files, options) for iri in _imports_of(file, options, present)]
     seen = set(map(os.path.realpath, files))
     while wanted:
         iri = wanted.pop(0)
@@ -117,6 +108,12 @@ def find_imports(sources: Sequence[Any], options: ReadOptions) -> Imports:
             catalog.read(os.path.join(os.path.dirname(file), CATALOG))
             wanted += _imports_of(file, options, present)
     return imports
+
+
+def _may_import(files: Sequence[str], options: ReadOptions) -> list[str]:
+    """A release of SNOMED CT imports nothing, and its files cannot be read one by one."""
+    others, _ = split_off_release(list_inputs(locate, files), (), options, least_archives=1) if files else ([], [])
+    return [listed.name for listed in others if os.path.isfile(listed.name)]
 
 
 def _local_files(source: Any) -> list[str]:

@@ -170,3 +170,9 @@ def test_releases_on_spark(spark, package, tmp_path):
     for sources in ([zipped(package)], [package, zipped(extension(tmp_path / "extension"))]):
         with sorites.infer(sources, broadcast_limit=0, **options) as result:
             assert set(result.to_polars().rows()) == set(sorites.infer(sources).to_polars().rows())
+
+
+def test_a_package_becomes_a_reasoned_ontology(package, tmp_path):
+    sorites.classify(package, with_input=True).write(tmp_path / "release.ofn")
+    lines = (tmp_path / "release.ofn").read_text("utf-8").splitlines()
+    assert {ONTOLOGY, "SubClassOf(sct:300 sct:400)", LABELS[0].replace(":100", "sct:100")} <= set(lines)

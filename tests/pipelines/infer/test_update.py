@@ -325,3 +325,14 @@ def test_the_state_of_another_plan_is_not_used(store):
     report = sorites.update(store, frame([(C, RDF_TYPE, A)]))
     assert (report["update"]["incremental"], "another version" in report["update"]["reason"]) == (False, True)
     assert rows_of(store, "inferred") == [(C, RDF_TYPE, B), ("_:x", RDF_TYPE, B)]
+
+
+def test_a_released_store_with_graphs_and_a_triple_term_is_updated(tmp_path):
+    store = Path(shutil.copytree(RELEASED / "version-2/store", tmp_path / "store"))
+    sorites.update(store, frame([(C, RDF_TYPE, A)]))
+    claim = f"<<( {D} {P} {C} )>>"
+    assert set(sorites.infer(store, [], graphs="separate").to_polars().rows()) == {
+        (A, RDFS("subClassOf"), B, None),
+        *((member, RDF_TYPE, kind, graph) for member, graph in ((C, None), (D, iri("g"))) for kind in (A, B)),
+        (D, P, claim, "_:h"),
+    }

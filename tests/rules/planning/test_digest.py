@@ -13,7 +13,6 @@ RELEASED = {
     "owl-horst": "0408e3ec74be5340",
     "owl-rl": "31b9a3667fa35e9c",
     "owl-tautologies": "0ea5a98944d5914b",
-    "el": "9f98bbd504580e6e",
     "rdfs owl-horst": "9d0b125340e55fad",
     "examples/game.dlog": "c2c30728e63be7b3",
     "rdfs examples/lending.dlog": "a4c82130bd8cbf4f",
