@@ -1,22 +1,33 @@
 """Picks the reader for an OWL syntax that is not RDF: functional syntax, OWL/XML or OBO."""
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import BinaryIO
 
+import polars as pl
+
 from sorites.formats.io.options import ReadOptions
+from sorites.formats.owl.graph import Graph
+from sorites.formats.rdf.lines import SCHEMA
 from sorites.formats.rdf.terms import Triple
 
 
-def read_ontology(stream: BinaryIO, syntax: str, name: str, options: ReadOptions) -> Iterator[Triple]:
-    """The triples of a UTF-8 file, by the W3C mapping."""
-    from sorites.formats.owl.axioms import Header
-    from sorites.formats.owl.functional import read_functional
-    from sorites.formats.owl.graph import Graph
-    from sorites.formats.owl.lines import numbered_lines
+def read_frames(stream: BinaryIO, syntax: str, name: str, options: ReadOptions) -> Iterator[pl.DataFrame]:
+    """The triples of a UTF-8 file, by the W3C mapping, in batches."""
+    if syntax == "functional":
+        from sorites.formats.owl.columnar.reader import read_blocks
+
+        yield from read_blocks(stream, name, Graph(options))
+        return
     from sorites.formats.owl.obo.reader import read_obo
     from sorites.formats.owl.owlxml import read_owlxml
 
-    graph = Graph(options)
-    if syntax == "functional":
-        return read_functional(numbered_lines(stream, name), name, graph, Header(graph))
-    return {"owlxml": read_owlxml, "obo": read_obo}[syntax](stream, name, graph)
+    triples = {"owlxml": read_owlxml, "obo": read_obo}[syntax](stream, name, Graph(options))
+    while batch := list(islice(triples, 50_000)):
+        yield pl.DataFrame(batch, schema=SCHEMA, orient="row")
+
+
+def read_ontology(stream: BinaryIO, syntax: str, name: str, options: ReadOptions) -> Iterator[Triple]:
+    """The same, one by one, which is far slower for a large file."""
+    for triples in read_frames(stream, syntax, name, options):
+        yield from triples.iter_rows()

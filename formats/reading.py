@@ -6,7 +6,6 @@ import re
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from itertools import islice
 from typing import BinaryIO
 
 import polars as pl
@@ -23,7 +22,6 @@ from sorites.formats.io.rejects import as_options_say
 from sorites.formats.io.streams import as_stream, chunks_of, peek
 from sorites.formats.io.text import as_utf8
 from sorites.formats.rdf.blank_nodes import scoped, scopes
-from sorites.formats.rdf.lines import SCHEMA
 from sorites.formats.rdf.ntriples import read_lines
 
 NO_TRIPLES = "has no triples."
@@ -139,11 +137,9 @@ class _Reading:
 
 
 def _ontology(text: Iterator[bytes], name: str, syntax: str, options: ReadOptions) -> Iterator[pl.DataFrame]:
-    from sorites.formats.ontologies import read_ontology
+    from sorites.formats.ontologies import read_frames
 
-    triples = read_ontology(as_stream(text), syntax, name, options)
-    while batch := list(islice(triples, 50_000)):
-        yield pl.DataFrame(batch, schema=SCHEMA, orient="row")
+    return read_frames(as_stream(text), syntax, name, options)
 
 
 def _is_at_start(stream: BinaryIO) -> bool:

@@ -75,6 +75,10 @@ class Header:
         self._names: list[str] = []
         self._subject = ""
 
+    @property
+    def is_written(self) -> bool:
+        return bool(self._subject)
+
     def add(self, node: Node) -> None:
         if node.sort == "iri" and not self._subject and len(self._names) < 2:
             self._names.append(node.term)

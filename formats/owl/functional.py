@@ -29,45 +29,66 @@ class _Open(NamedTuple):
 
 
 def read_functional(lines: Iterable[tuple[int, str]], name: str, graph: Graph, header: Header) -> Iterator[Triple]:
-    parser = _Parser(graph, header)
-    numbered = iter(lines)
-    try:
-        for parser.line, text in numbered:
-            while unclosed := parser.feed(text):
-                text, last = _join_string(unclosed, numbered)
-                parser.line = last
-            yield from graph.take()
-        parser.finish()
-    except Malformed as error:
-        raise InputError(str(error), name, parser.line) from None
-    yield from graph.take()
-
-
-def _join_string(start: str, lines: Iterator[tuple[int, str]]) -> tuple[str, int]:
-    parts, size = [start], len(start.encode())
+    parser = Parser(name, graph, header)
     for number, text in lines:
-        parts.append(text)
-        if (size := size + len(text.encode())) > MAX_LINE_BYTES:
-            raise Malformed(too_long("string"))
-        if _CLOSING_QUOTE.match(text):
-            return "".join(parts), number
-    raise Malformed("a string starts here and is never closed")
+        parser.feed(number, text)
+        yield from graph.take()
+    parser.finish()
 
 
-class _Parser:
-    def __init__(self, graph: Graph, header: Header) -> None:
+class Parser:
+    def __init__(self, name: str, graph: Graph, header: Header) -> None:
         self.line = 1
+        self.prefixes = dict(PREFIXES)
+        self._name = name
         self._graph = graph
         self._header = header
-        self._prefixes = dict(PREFIXES)
         self._leaves: dict[str, Node] = {}
         self._open: list[_Open] = []
         self._keyword = ""
         self._prefix: list[str] | None = None
         self._complete = False
+        # The lines so far of a string that is not yet closed.
+        self._string: list[str] = []
+        self._string_bytes = 0
 
-    def feed(self, text: str) -> str:
-        """Parse a line. If it ends inside a string, return the part from that string on."""
+    @property
+    def is_between_axioms(self) -> bool:
+        """Whether a whole axiom could be left out here, or read elsewhere, with no effect on what follows."""
+        pending = self._keyword or self._string or self._complete
+        return len(self._open) == 1 and not pending and self._header.is_written
+
+    def feed(self, number: int, text: str) -> None:
+        """Parse the next line."""
+        try:
+            if self._string:
+                self._continue_string(text)
+                if not _CLOSING_QUOTE.match(text):
+                    return
+                text, self._string, self._string_bytes = "".join(self._string), [], 0
+            self.line = number
+            if unclosed := self._parse(text):
+                self._continue_string(unclosed)
+        except Malformed as error:
+            raise InputError(str(error), self._name, self.line) from None
+
+    def finish(self) -> None:
+        if self._string:
+            raise InputError("a string starts here and is never closed", self._name, self.line)
+        if self._open:
+            name, line, _ = self._open[-1]
+            raise InputError(f"the file ends before the ) of this {name or 'list'}", self._name, line)
+        if self._keyword or self._prefix is not None or not self._complete:
+            raise InputError("the file ends without a complete Ontology(...)", self._name, self.line)
+
+    def _continue_string(self, text: str) -> None:
+        self._string.append(text)
+        self._string_bytes += len(text.encode())
+        if self._string_bytes > MAX_LINE_BYTES:
+            raise Malformed(too_long("string"))
+
+    def _parse(self, text: str) -> str:
+        """If the text ends inside a string, return the part from that string on."""
         for match in _TOKEN.finditer(text):
             token = match[0]
             if token[0] == "#":
@@ -87,13 +108,6 @@ class _Parser:
             else:
                 self._add(self._leaves.get(token) or self._leaf(match))
         return ""
-
-    def finish(self) -> None:
-        if self._open:
-            name, self.line, _ = self._open[-1]
-            raise Malformed(f"the file ends before the ) of this {name or 'list'}")
-        if self._keyword or self._prefix is not None or not self._complete:
-            raise Malformed("the file ends without a complete Ontology(...)")
 
     def _begin(self) -> None:
         name, self._keyword = self._keyword, ""
@@ -142,7 +156,7 @@ class _Parser:
             declared = re.fullmatch(r"(\S*): = <(.*)> \)", " ".join(tokens))
             if not declared:
                 raise Malformed("a prefix is declared as Prefix(name:=<IRI>)")
-            self._prefixes[declared[1]] = declared[2]
+            self.prefixes[declared[1]] = declared[2]
             self._prefix = None
             self._leaves.clear()
 
@@ -169,4 +183,4 @@ class _Parser:
             return self._graph.iri(token[1:-1], logical)
         if ":" not in token:
             raise Malformed(f"{shortened(token)!r} is neither an OWL 2 construct nor an IRI")
-        return self._graph.iri(expand(token.replace("\\", ""), self._prefixes), logical)
+        return self._graph.iri(expand(token.replace("\\", ""), self.prefixes), logical)

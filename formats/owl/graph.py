@@ -1,6 +1,6 @@
 """Collects the triples of an ontology as it is read, and names its blank nodes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from hashlib import blake2b
 
@@ -21,9 +21,21 @@ _FIRST, _REST, _NIL = rdf("first"), rdf("rest"), rdf("nil")
 _AXIOM, _ANNOTATION = owl("Axiom"), owl("Annotation")
 _REIFIED = owl("annotatedSource"), owl("annotatedProperty"), owl("annotatedTarget")
 _REMEMBERED = 500_000
+# To copy a hash is quicker than to set up a new one.
+_DIGEST = blake2b(digest_size=14)
 
 # A blank node's predicates and objects. A list stands for an RDF list.
 Description = Sequence[tuple[str, str | list[str]]]
+
+
+def blank_labels(descriptions: Iterable[bytes]) -> list[str]:
+    """The blank node of each description, which is given as its `repr`."""
+    labels = []
+    for description in descriptions:
+        digest = _DIGEST.copy()
+        digest.update(description)
+        labels.append("_:e" + digest.hexdigest())
+    return labels
 
 
 class Graph:
@@ -55,7 +67,7 @@ class Graph:
 
     def blank(self, description: Description) -> str:
         """A blank node named after its description, so that equal expressions are one node."""
-        node = "_:e" + blake2b(repr(description).encode(), digest_size=14).hexdigest()
+        (node,) = blank_labels([repr(description).encode()])
         if node not in self._written:
             self._written.add(node)
             for position, (predicate, value) in enumerate(description):
