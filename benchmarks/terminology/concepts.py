@@ -16,7 +16,7 @@ _STRENGTHS = 1, 2, 5, 10, 20, 25, 40, 50, 100, 125, 200, 250, 400, 500, 750, 100
 # Hierarchies with less than this share of definitions are taxonomies, in which few concepts have attributes.
 _MODELLED = 0.4
 _WITH_GCI = 0.02
-_SIBLING = 0.33
+_SIBLING = 0.36
 
 
 @dataclass
@@ -112,7 +112,7 @@ class Terminology:
         if attribute.range == NUMBER:
             return self._random.choice(_STRENGTHS)
         members = self._members[attribute.range]
-        return members[int(len(members) ** self._random.random() ** 0.7) % len(members)]
+        return members[int(len(members) ** self._random.random() ** 0.55) % len(members)]
 
     def _below(self, concept: int, steps: int) -> int:
         for _ in range(steps):
@@ -120,7 +120,7 @@ class Terminology:
         return concept
 
     def _cousin(self, concept: int) -> int:
-        steps = self._random.randint(1, 3)
+        steps = self._random.randint(1, 2)
         for _ in range(steps):
             concept = self.concepts[concept].origin or concept
         return self._below(concept, steps)

@@ -99,9 +99,9 @@ _SITUATION = (
 HIERARCHIES = (
     Hierarchy(_QUALIFIER, 11.5, 0.08),
     Hierarchy(_MORPHOLOGY, 5.5, 0.25),
-    Hierarchy(_BODY, 36, 0.7, 0.12, _ANATOMY),
+    Hierarchy(_BODY, 36, 0.6, 0.12, _ANATOMY),
     Hierarchy("organism", 34, 0.07),
-    Hierarchy("substance", 27.5, 0.45, 0.02, _SUBSTANCE),
+    Hierarchy("substance", 27.5, 0.4, 0.02, _SUBSTANCE),
     Hierarchy("physical object", 14, 0.12, 0.03, (*_rare("device", 9, _QUALIFIER, "substance"),)),
     Hierarchy("observable entity", 10.5, 0.08, 0.1, (*_rare("observable", 21, _QUALIFIER, _BODY, "substance"),)),
     Hierarchy("product", 25, 0.02, 0.85, _PRODUCT),

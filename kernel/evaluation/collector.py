@@ -4,16 +4,22 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from sorites.kernel.storage.layout import Columns
+from sorites.kernel.storage.layout import Columns, Layout
 from sorites.kernel.storage.relation import EMPTY, Relation
 
 _FLUSH_ROWS = 1 << 21
 
 
-def collect(batches: Iterable[Columns], known: Relation, growing: Callable[[int], None] | None = None) -> Relation:
+def collect(
+    batches: Iterable[Columns],
+    known: Relation,
+    growing: Callable[[int], None] | None = None,
+    layout: Callable[[int], Layout | None] = lambda _: None,
+) -> Relation:
     """The rows of the batches that are not `known`.
 
     Duplicates are dropped as batches come, so memory follows the result. `growing` is called with the result's size.
+    `layout` may name the layout for that many rows.
     """
     new = EMPTY
     waiting: list[Columns] = []
@@ -21,7 +27,7 @@ def collect(batches: Iterable[Columns], known: Relation, growing: Callable[[int]
     def flush() -> Relation:
         columns = [np.concatenate(parts) for parts in zip(*waiting, strict=True)] if len(waiting) > 1 else waiting[0]
         waiting.clear()
-        grown = new.plus(Relation.of(columns).minus(new).minus(known))
+        grown = new.plus(Relation.of(columns, layout(len(columns[0]))).minus(new).minus(known))
         if growing:
             growing(len(grown))
         return grown

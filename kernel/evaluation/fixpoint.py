@@ -6,23 +6,26 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import count
 from typing import Protocol
 
 from polars import thread_pool_size
 
 from sorites.kernel.evaluation.collector import collect
+from sorites.kernel.evaluation.domains import shared_layout
 from sorites.kernel.evaluation.join import Bindings, Interrupt, Join, Kinds, Source, Test, holds, never
 from sorites.kernel.evaluation.transitive import close_transitively
-from sorites.kernel.storage.layout import Columns
-from sorites.kernel.storage.relation import EMPTY, Facts, Relation, plus, stored
+from sorites.kernel.storage.layout import Columns, Layout
+from sorites.kernel.storage.relation import EMPTY, Facts, Relation, beside, plus, stored
 from sorites.kernel.storage.sorted_run import SortedRun
 from sorites.rules.planning.shapes import inherited_atom, transitivity
 from sorites.rules.program import Clause, Expression, Variable, variables_in
 
 # Below this many new rows, a round is over before threads would have paid for themselves.
 _ROWS_WORTH_THREADS = 20_000
+# To find a shared layout takes a pass over some relations, which a few new rows do not repay.
+_ROWS_WORTH_LAYOUT = 1 << 16
 # After this many rounds, a clause that feeds itself takes many steps in each. The others then meet a long chain's
 # consequences at once, and not once for each link.
 _LONG, _STEPS_AHEAD = 48, 1024
@@ -56,6 +59,9 @@ def saturate(
     the watcher must not let another begin.
     """
     steps = _steps(clauses, blockers, kinds, watcher, interrupt)
+    layouts = cache(partial(shared_layout, clauses=clauses, given=beside([old, delta]), ids=len(kinds)))
+    for step in steps:
+        step.layouts = layouts
     old, delta = dict(old), {name: relation for name, relation in delta.items() if relation.runs}
     going, rounds = True, count()
     with ThreadPoolExecutor(min(thread_pool_size(), 8)) as threads:
@@ -146,6 +152,7 @@ class _Step:
     join: Join
     watcher: Watcher
     own: Relation = EMPTY
+    layouts: Callable[[str], Layout | None] | None = None
 
     def __post_init__(self) -> None:
         self.transitivity = transitivity(self.clause)
@@ -163,7 +170,7 @@ class _Step:
 
         if self.transitivity:
             return close_transitively(self.transitivity, old, delta, self.own, self.join, growing)
-        new = latest = collect(self._matches(old, delta), known, growing)
+        new = latest = collect(self._matches(old, delta), known, growing, self._layout)
         for _ in range(_STEPS_AHEAD if ahead and len(self.recursive) == 1 else 0):
             if not latest.runs:
                 break
@@ -171,6 +178,9 @@ class _Step:
             new = new.plus(latest)
             growing(len(new))
         return new
+
+    def _layout(self, rows: int) -> Layout | None:
+        return self.layouts(self.clause.head.relation) if self.layouts and rows > _ROWS_WORTH_LAYOUT else None
 
     def _following(self, latest: Relation, old: Facts, delta: Facts) -> Iterator[Columns]:
         """What the clause concludes from its own `latest` conclusions."""

@@ -12,7 +12,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from sorites.kernel.storage.layout import Column, Columns, distinct, layout_for
+from sorites.kernel.storage.layout import Column, Columns, Layout, distinct, layout_for
 from sorites.kernel.storage.sorted_run import SortedRun
 
 T = TypeVar("T")
@@ -34,8 +34,8 @@ class Relation:
     runs: tuple[SortedRun, ...] = ()
 
     @staticmethod
-    def of(columns: Columns) -> Relation:
-        return Relation((SortedRun.of(stored(columns)),) if len(columns[0]) else ())
+    def of(columns: Columns, layout: Layout | None = None) -> Relation:
+        return Relation((SortedRun.of(stored(columns), layout),) if len(columns[0]) else ())
 
     @staticmethod
     def of_distinct(columns: Columns) -> Relation:

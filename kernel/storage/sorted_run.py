@@ -28,8 +28,8 @@ class SortedRun:
         self._lookups = 0
 
     @staticmethod
-    def of(columns: Columns, *, in_order: bool = False) -> SortedRun:
-        layout = layout_for(columns)
+    def of(columns: Columns, layout: Layout | None = None, *, in_order: bool = False) -> SortedRun:
+        layout = layout or layout_for(columns)
         keys = layout.pack(columns)
         return SortedRun(keys if in_order else distinct(keys), layout)
 

@@ -62,8 +62,13 @@ class Data(Protocol[Table]):
     def decode(self, table: Table, names: Sequence[str]) -> Any:
         """A table as a frame whose columns are called `names`."""
 
-    def map_terms(self, table: Table, function: Callable[[pl.DataFrame], pl.DataFrame], width: int) -> Table:
-        """Decode a table, pass it to `function` in batches, and encode the `width` columns that come back."""
+    def map_terms(
+        self, table: Table, function: Callable[[pl.DataFrame], pl.DataFrame], width: int, together: bool = False
+    ) -> Table:
+        """Decode a table, pass it to `function` in batches, and encode the `width` columns that come back.
+
+        Rows that are to stay `together` are one batch, as far as they are in one process.
+        """
 
     def reduce_terms(self, table: Table, columns: Sequence[int], reducer: Reducer) -> Table:
         """Decode some `columns` of a table, repeats and all, and encode what the reducer makes of each group."""

@@ -182,5 +182,7 @@ FUNCTIONS: dict[str, Function] = {
     "_differ": _test(_differ),
     "_undecided": _test(_undecided),
     "_fresh": Function(2, lambda left, right: f"_:fresh{_digest(left, right)}"),
+    # One of the two. A row by itself cannot tell which is rarer, and the columnar form goes by the other rows.
+    "_rarer": Function(2, lambda left, right: right if right.startswith("_") else left),
     "_with_pair": Function(3, _with_pair),
 }

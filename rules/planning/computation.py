@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from sorites.rules.builtins.expressions import evaluator, failing_part
 from sorites.rules.builtins.functions import truth
-from sorites.rules.program import RDF_TYPE, STANDARD_PREFIXES, Atom, Bind, Call, Clause, Expression, Variable
+from sorites.rules.program import RDF_TYPE, STANDARD_PREFIXES, Atom, Bind, Call, Clause, Expression, Variable, calls_in
 
 # Any two constants would serve.
 SUCCEEDED, FAILED = RDF_TYPE, f"<{STANDARD_PREFIXES['rdf']}nil>"
@@ -29,6 +29,11 @@ class Computation:
     def evaluated(self) -> Atom:
         """The rows of `arguments` that have been evaluated already. Stores have a table of this name."""
         return Atom(f"asked#{self.arguments.relation}", self.arguments.terms)
+
+    @property
+    def compares_rows(self) -> bool:
+        """Whether it makes a choice that is right in any case, and better the more rows it sees at once."""
+        return any(call.function == "_rarer" for call in calls_in(bind.expression for bind in self.binds))
 
     @property
     def _columns(self) -> dict[Variable, int]:

@@ -85,7 +85,11 @@ class LocalData:
     def decode(self, table: Table, names: Sequence[str]) -> pl.DataFrame:
         return pl.DataFrame({name: self.dictionary.decode(ids) for name, ids in zip(names, table, strict=True)})
 
-    def map_terms(self, table: Table, function: Callable[[pl.DataFrame], pl.DataFrame], width: int) -> Table:
+    def map_terms(
+        self, table: Table, function: Callable[[pl.DataFrame], pl.DataFrame], width: int, together: bool = False
+    ) -> Table:
+        if together:
+            return self.encode(function(self.decode(table, column_names(len(table)))))
         batches = self._batches(table, column_names(len(table)))
         if len(table[0]) <= _BATCH_ROWS:
             return _concatenated([self.encode(function(terms)) for terms in batches], width)

@@ -197,6 +197,14 @@ def _either(columns: Columns, test: Expression, then: Expression, otherwise: Exp
     return where(holds.is_not_null(), where(holds, columns.terms(then), columns.terms(otherwise)))
 
 
+def _rarer(columns: Columns, *sides: Expression) -> pl.Series:
+    """The term that fewer of these rows have. In a tie, as for a single row, it is the second if that is blank."""
+    left, right = map(columns.terms, sides)
+    uses = pl.concat([left, right]).to_frame("term").select(pl.len().over("term")).to_series()
+    of_left, of_right = uses.head(len(left)), uses.tail(len(right))
+    return where((of_right < of_left) | ((of_right == of_left) & right.str.starts_with("_")), right, left)
+
+
 def _known(found: pl.Series) -> pl.Series:
     return where(found.is_not_null(), True)
 
@@ -256,4 +264,5 @@ _TERMS: dict[str, Callable[..., pl.Series]] = {
     "IRI": _iri,
     "STRDT": _with_datatype,
     "SKOLEM": _skolem,
+    "_rarer": _rarer,
 }

@@ -36,7 +36,7 @@ def compute_values(
             facts[computation.evaluated.relation] = arguments
             table = engine.table(arguments.minus(evaluated), len(computation.arguments.terms))
             function = partial(_computed, computation, deadline or Deadline())
-            results = data.map_terms(table, function, len(computation.results.terms))
+            results = data.map_terms(table, function, len(computation.results.terms), computation.compares_rows)
             name = computation.results.relation
             if len(rows := engine.rows(results).minus(facts.get(name, engine.empty))):
                 new[name] = rows

@@ -150,14 +150,19 @@ class SparkData:
         return pl.DataFrame(dict(zip(names, map(terms.gather, positions.reshape(table.shape)), strict=True)))
 
     @translated_errors()
-    def map_terms(self, table: Table, function: Callable[[pl.DataFrame], pl.DataFrame], width: int) -> Table:
+    def map_terms(
+        self, table: Table, function: Callable[[pl.DataFrame], pl.DataFrame], width: int, together: bool = False
+    ) -> Table:
         names = column_names(width)
         schema = ", ".join(f"{name} string" for name in names)
 
         def mapped(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             with errors_sent_to_driver():
-                for batch in batches:
-                    columns = (terms.cast(pl.String) for terms in function(pl.DataFrame(batch)))
+                frames: Iterable[pl.DataFrame] = map(pl.DataFrame, batches)
+                if together and (frames := list(frames)):
+                    frames = [pl.concat(frames)]
+                for frame in frames:
+                    columns = (terms.cast(pl.String) for terms in function(frame))
                     yield from arrow_batches(pl.DataFrame(dict(zip(names, columns, strict=True))))
 
         terms = self._collected_if_few(table)
