@@ -7,7 +7,7 @@ from contextlib import suppress
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from benchmarks import suite, universities
+from benchmarks import suite, terminology, universities
 from benchmarks.cases import programs, rdf, same_as
 from benchmarks.failures import BenchmarkError
 from benchmarks.peers import paths
@@ -52,6 +52,11 @@ def _parser() -> argparse.ArgumentParser:
     command = commands.add_parser("generate", help="write seeded data in the shape of LUBM's")
     command.add_argument("universities", type=_at_least(1))
     command.add_argument("-o", "--output", type=Path, required=True, help="an N-Triples file")
+    command.add_argument("--seed", type=_at_least(0), default=0)
+
+    command = commands.add_parser("terminology", help="write a seeded ontology in the shape of SNOMED CT")
+    command.add_argument("classes", type=_at_least(1), nargs="?", default=terminology.FULL_SIZE)
+    command.add_argument("-o", "--output", type=Path, required=True, help="a file of functional syntax")
     command.add_argument("--seed", type=_at_least(0), default=0)
 
     command = timed("compare", "time Sorites beside a peer on a file, and compare the answers")
@@ -142,6 +147,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if given.command == "generate":
         given.output.parent.mkdir(parents=True, exist_ok=True)
         universities.generate(given.output, given.universities, given.seed)
+        return 0
+    if given.command == "terminology":
+        given.output.parent.mkdir(parents=True, exist_ok=True)
+        terminology.generate(given.output, given.classes, given.seed)
         return 0
     if given.command == "chart":
         from benchmarks.chart import draw

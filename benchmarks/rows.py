@@ -28,13 +28,17 @@ class Figures:
 
 @dataclass(frozen=True)
 class Target:
-    """Bounds on B's time over A's, on A's memory, on the memory of each, and on B's memory over A's."""
+    """Bounds on B's time over A's, on A's memory, on the memory of each, and on B's memory over A's.
+
+    With `no_more_memory`, A's memory must not exceed B's.
+    """
 
     at_least: float | None = None
     at_most: float | None = None
     gigabytes: float | None = None
     gigabytes_each: float | None = None
     memory_growth: float | None = None
+    no_more_memory: bool = False
 
     def verdicts(self, first: Figures, second: Figures) -> dict[str, bool]:
         ratio = second.seconds / first.seconds
@@ -51,6 +55,8 @@ class Target:
         if self.memory_growth:
             growth = second.peak_bytes / first.peak_bytes
             found[f"memory at most {self.memory_growth:g} times"] = growth <= self.memory_growth
+        if self.no_more_memory:
+            found["A in no more memory than B"] = first.peak_bytes <= second.peak_bytes
         return found
 
 

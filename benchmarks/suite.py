@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from benchmarks import copies, spellings
+from benchmarks import copies, spellings, terminology
 from benchmarks.cases import language, large, peers, programs, rdf, same_as, shapes, spark, start
 from benchmarks.failures import BenchmarkError
 from benchmarks.rows import NO_TARGET, Row, Target
@@ -28,11 +28,12 @@ class Scale:
     rounds: int
     shape: int | None
     links: int
+    concepts: int = terminology.FULL_SIZE
 
 
 _GALEN, _GO_EXTRACT = "el/galen-el.nt.gz", "el/go-extract-asserted.owx.gz"
 FULL = Scale("lubm/lubm-10.nt.gz", 10, _GALEN, "el/go-2013-07-13.obo.gz", 10_000, 20, 1_000_000, 200, None, 2000)
-SMALL = Scale("lubm/lubm-1.nt.gz", 2, _GO_EXTRACT, _GO_EXTRACT, 100, 10, 100, 10, 40, 8)
+SMALL = Scale("lubm/lubm-1.nt.gz", 2, _GO_EXTRACT, _GO_EXTRACT, 100, 10, 100, 10, 40, 8, 2000)
 
 
 def public_data(name: str) -> Path:
@@ -49,6 +50,10 @@ def _peer(file: str, name: str, target: Target = NO_TARGET) -> Case:
 def _brick(building: str) -> Case:
     file = f"rl/brick/buildings/{building}(v1.1).ttl.gz"
     return lambda runner: language.brick_beside_pyshacl(runner, public_data(file), building, Target(at_least=50))
+
+
+def _snomed(runner: Runner, scale: Scale) -> Path:
+    return runner.cached(f"terminology-{scale.concepts}.ofn", lambda path: terminology.generate(path, scale.concepts))
 
 
 def main_cases(scale: Scale) -> dict[str, Case]:
@@ -86,6 +91,9 @@ def main_cases(scale: Scale) -> dict[str, Case]:
         "local-rl-lubm": _peer(scale.lubm, "reasonable", Target(at_least=20)),
         "local-rl-brick": _peer("rl/brick", "reasonable", Target(at_least=5)),
         "local-elk-galen": lambda r: rdf.beside_peer(r, galen(r, 1), "elk", target=ahead),
+        "local-elk-snomed": lambda r: rdf.beside_peer(
+            r, _snomed(r, scale), "elk", target=Target(at_least=2, no_more_memory=True)
+        ),
         "local-elk-go": lambda r: rdf.beside_peer(r, copies.as_rdfxml(r, public_data(scale.go)), "elk", target=ahead),
         "local-nemo-galen": lambda r: rdf.classify_beside_nemo(r, galen(r, 1), Target(at_least=3)),
         "local-elk-galen-copies": lambda r: rdf.beside_peer(r, galen(r, 8), "elk", target=ahead),
@@ -126,6 +134,8 @@ def main_cases(scale: Scale) -> dict[str, Case]:
         "spark-peers-share": lambda r: peers.share_of_four(r, galen(r, 8), at_most=0.45),
         "spark-peers-deep": lambda r: peers.deep_recursion(r, 10 * scale.rounds, Target(at_least=20)),
         "spark-partitioned-galen": lambda r: peers.beside_local(r, galen(r, 1), "partitioned"),
+        "spark-peers-snomed": lambda r: rdf.spark_beside_local(r, _snomed(r, scale), "peers"),
+        "spark-partitioned-snomed": lambda r: rdf.spark_beside_local(r, _snomed(r, scale), "partitioned"),
         "spark-ten-times": ten_times(spark.AUTO),
         "spark-update": updated(spark.AUTO, 1 / 2),
         "spark-mapreduce": lambda r: spark.beside_mapreduce(r, lubm(r), Target(at_least=10)),

@@ -74,6 +74,13 @@ def _beside_elk(runner: Runner, source: Path, strategy: str, target: Target) -> 
     return _row(f"classify {source.name}", ours, theirs, check.failing(faults), target)
 
 
+def spark_beside_local(runner: Runner, source: Path, strategy: str) -> Row:
+    """Both classify, and are timed as whole processes."""
+    (local, expected, _), (ours, graph, faults) = classified(runner, source), classified(runner, source, strategy)
+    check = compare(graph, expected, (strategy, "local")).failing(faults)
+    return _row(f"classify {source.name}", local, ours, check, NO_TARGET)
+
+
 def between_strategies(
     runner: Runner, source: Path, rules: str | None, first: str, second: str, target: Target = NO_TARGET
 ) -> Row:

@@ -13,10 +13,10 @@ from typing import Protocol
 from polars import thread_pool_size
 
 from sorites.kernel.evaluation.collector import collect
-from sorites.kernel.evaluation.domains import shared_layout
+from sorites.kernel.evaluation.foresight import Foresight
 from sorites.kernel.evaluation.join import Bindings, Interrupt, Join, Kinds, Source, Test, holds, never
 from sorites.kernel.evaluation.transitive import close_transitively
-from sorites.kernel.storage.layout import Columns, Layout
+from sorites.kernel.storage.layout import Columns
 from sorites.kernel.storage.relation import EMPTY, Facts, Relation, beside, plus, stored
 from sorites.kernel.storage.sorted_run import SortedRun
 from sorites.rules.planning.shapes import inherited_atom, transitivity
@@ -24,8 +24,8 @@ from sorites.rules.program import Clause, Expression, Variable, variables_in
 
 # Below this many new rows, a round is over before threads would have paid for themselves.
 _ROWS_WORTH_THREADS = 20_000
-# To find a shared layout takes a pass over some relations, which a few new rows do not repay.
-_ROWS_WORTH_LAYOUT = 1 << 16
+# With a thread more than there are cores, the last long clause of a round seldom runs alone.
+_THREADS = min(thread_pool_size() + (thread_pool_size() > 1), 8)
 # After this many rounds, a clause that feeds itself takes many steps in each. The others then meet a long chain's
 # consequences at once, and not once for each link.
 _LONG, _STEPS_AHEAD = 48, 1024
@@ -59,16 +59,17 @@ def saturate(
     the watcher must not let another begin.
     """
     steps = _steps(clauses, blockers, kinds, watcher, interrupt)
-    layouts = cache(partial(shared_layout, clauses=clauses, given=beside([old, delta]), ids=len(kinds)))
+    foresight = cache(partial(Foresight, clauses=clauses, given=beside([old, delta]), ids=len(kinds)))
     for step in steps:
-        step.layouts = layouts
+        step.foresight = partial(foresight, step.clause.head.relation)
     old, delta = dict(old), {name: relation for name, relation in delta.items() if relation.runs}
     going, rounds = True, count()
-    with ThreadPoolExecutor(min(thread_pool_size(), 8)) as threads:
+    with ThreadPoolExecutor(_THREADS) as threads:
         while delta and going:
             spread = threads.map if sum(map(len, delta.values())) > _ROWS_WORTH_THREADS else map
-            found = list(spread(partial(_Step.conclusions, old=old, delta=delta, ahead=next(rounds) >= _LONG), steps))
-            old, delta = plus(old, delta), _without_repeats(steps, found)
+            found = spread(partial(_Step.conclusions, old=old, delta=delta, ahead=next(rounds) >= _LONG), steps)
+            # The threads are at work while this one merges.
+            old, delta = plus(old, delta), _without_repeats(steps, list(found))
             on_delta(delta)
             going = _report(steps, old, delta, watcher)
     return plus(old, delta)
@@ -152,7 +153,7 @@ class _Step:
     join: Join
     watcher: Watcher
     own: Relation = EMPTY
-    layouts: Callable[[str], Layout | None] | None = None
+    foresight: Callable[[], Foresight] | None = None
 
     def __post_init__(self) -> None:
         self.transitivity = transitivity(self.clause)
@@ -170,7 +171,7 @@ class _Step:
 
         if self.transitivity:
             return close_transitively(self.transitivity, old, delta, self.own, self.join, growing)
-        new = latest = collect(self._matches(old, delta), known, growing, self._layout)
+        new = latest = collect(self._matches(old, delta), known, growing, self.foresight)
         for _ in range(_STEPS_AHEAD if ahead and len(self.recursive) == 1 else 0):
             if not latest.runs:
                 break
@@ -178,9 +179,6 @@ class _Step:
             new = new.plus(latest)
             growing(len(new))
         return new
-
-    def _layout(self, rows: int) -> Layout | None:
-        return self.layouts(self.clause.head.relation) if self.layouts and rows > _ROWS_WORTH_LAYOUT else None
 
     def _following(self, latest: Relation, old: Facts, delta: Facts) -> Iterator[Columns]:
         """What the clause concludes from its own `latest` conclusions."""

@@ -28,6 +28,8 @@ Interrupt = Callable[[int], bool]
 BATCH_ROWS = 1 << 19
 # A join that multiplies its rows by more than this is worth comparing with the other joins that could come next.
 _TOLERATED_FAN_OUT = 3
+# To start at an atom that is smaller than the delta takes an index of the delta, and loses the order of its rows.
+_WORTH_AN_INDEX = 32
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,7 @@ class _Lookup:
 
     def expand(self, needed: set[Variable], chosen: Mask | None = None) -> Iterator[Bindings]:
         for index, starts, counts in self.ranges:
-            hits = np.flatnonzero(counts if chosen is None else counts * chosen)
+            hits = np.flatnonzero(counts > 0 if chosen is None else (counts > 0) & chosen)
             for at, positions in self._pairs(index, hits, starts[hits], counts[hits], needed):
                 keys = index.keys.take(positions)
                 columns = {v: column.take(at) for v, column in self.rows.columns.items() if v in needed}
@@ -167,6 +169,8 @@ class Join:
             return
         near = [s for s in sources if delta and not set(s.variables).isdisjoint(delta.variables)]
         first = min(near or sources, key=lambda source: source.size)
+        if delta and delta.variables and delta.size <= _WORTH_AN_INDEX * first.size:
+            first = delta
         rest = [source for source in sources if source is not first]
         needed = self._needed(rest, tests)
         for run in first.runs:

@@ -68,6 +68,8 @@ class SortedRun:
     def minus(self, other: SortedRun) -> SortedRun:
         if not len(self) or not len(other):
             return self
+        if other.layout == self.layout and (other.keys[-1] < self.keys[0] or self.keys[-1] < other.keys[0]):
+            return self
         if len(other) * 2 < len(self):
             theirs = other.keys if other.layout == self.layout else self.layout.pack(other.columns())
             at = places(theirs, self.keys)
@@ -87,8 +89,9 @@ class SortedRun:
         order = self._search_order(lowest)
         starts = self._search(lowest, order)
         # Most prefixes have no row or one, which a look at the next row tells without a second search.
-        counts = ((self.keys.take(starts, mode="clip") <= highest) & (starts < len(self))).astype(np.intp)
-        found = np.flatnonzero(counts) if order is None else order[counts.take(order) > 0]
+        matched = (self.keys.take(starts, mode="clip") <= highest) & (starts < len(self))
+        found = np.flatnonzero(matched) if order is None else order[matched.take(order)]
+        counts = matched.astype(np.intp)
         several = found[self.keys.take(starts.take(found) + 1, mode="clip") <= highest.take(found)]
         counts[several] = places(highest.take(several), self.keys, "right") - starts.take(several)
         return starts, counts
@@ -142,7 +145,7 @@ class SortedRun:
     def _search_order(self, keys: Keys) -> Positions | None:
         """Searching a large array in order is several times faster than at random, even counting the sort."""
         scattered = (
-            len(keys) > 1024 and len(self) > _FITS_IN_CACHE and np.count_nonzero(keys[1:1024] < keys[:1023]) > 128
+            len(keys) > 1024 and len(self) > _FITS_IN_CACHE and np.count_nonzero(keys[1:1024] < keys[:1023]) > 16
         )
         return order_of(keys) if scattered else None
 
