@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cache, partial
-from itertools import count
+from functools import cache, partial, reduce
+from itertools import count, islice
 from typing import Protocol
 
 from polars import thread_pool_size
 
 from sorites.kernel.evaluation.collector import collect
 from sorites.kernel.evaluation.foresight import Foresight
-from sorites.kernel.evaluation.join import Bindings, Interrupt, Join, Kinds, Source, Test, holds, never
+from sorites.kernel.evaluation.join import WHOLE, Bindings, Interrupt, Join, Kinds, Share, Source, Test, holds, never
 from sorites.kernel.evaluation.transitive import close_transitively
 from sorites.kernel.storage.layout import Columns
 from sorites.kernel.storage.relation import EMPTY, Facts, Relation, beside, plus, stored
@@ -24,8 +24,9 @@ from sorites.rules.program import Clause, Expression, Variable, variables_in
 
 # Below this many new rows, a round is over before threads would have paid for themselves.
 _ROWS_WORTH_THREADS = 20_000
-# With a thread more than there are cores, the last long clause of a round seldom runs alone.
-_THREADS = min(thread_pool_size() + (thread_pool_size() > 1), 8)
+# Above this many, the threads share one clause.
+_ROWS_WORTH_SHARES = 1 << 19
+_THREADS = min(thread_pool_size(), 8)
 # After this many rounds, a clause that feeds itself takes many steps in each. The others then meet a long chain's
 # consequences at once, and not once for each link.
 _LONG, _STEPS_AHEAD = 48, 1024
@@ -67,7 +68,7 @@ def saturate(
     with ThreadPoolExecutor(_THREADS) as threads:
         while delta and going:
             spread = threads.map if sum(map(len, delta.values())) > _ROWS_WORTH_THREADS else map
-            found = spread(partial(_Step.conclusions, old=old, delta=delta, ahead=next(rounds) >= _LONG), steps)
+            found = _start_round(steps, old, delta, next(rounds) >= _LONG, spread)
             # The threads are at work while this one merges.
             old, delta = plus(old, delta), _without_repeats(steps, list(found))
             on_delta(delta)
@@ -132,6 +133,20 @@ def _tests(clause: Clause, blockers: Facts) -> list[Test]:
     return [*map(Test.of, clause.filters), *(Test.of(source) for source in negated if source.size)]
 
 
+def _start_round(
+    steps: Sequence[_Step], old: Facts, delta: Facts, ahead: bool, spread: Callable[..., Iterator[Relation]]
+) -> Iterator[Relation]:
+    """The conclusions of each step."""
+    counts = [1 if ahead or spread is map else step.shares(delta) for step in steps]
+    tasks = [(step, Share(n, among)) for step, among in zip(steps, counts, strict=True) for n in range(among)]
+    found = spread(lambda task: task[0].conclusions(old, delta, ahead, task[1]), tasks)
+    return found if len(tasks) == len(steps) else (_united(islice(found, among)) for among in counts)
+
+
+def _united(shares: Iterable[Relation]) -> Relation:
+    return reduce(lambda found, more: found.beside(more.minus(found)), shares)
+
+
 def _without_repeats(steps: Sequence[_Step], found: Sequence[Relation]) -> dict[str, Relation]:
     """The next delta. A row that several clauses found counts for the first."""
     delta: dict[str, Relation] = {}
@@ -160,7 +175,11 @@ class _Step:
         self.tests = _tests(self.clause, self.blockers)
         self.recursive = [n for n, atom in enumerate(self.clause.body) if atom.overlaps(self.clause.head)]
 
-    def conclusions(self, old: Facts, delta: Facts, ahead: bool) -> Relation:
+    def shares(self, delta: Facts) -> int:
+        rows = max(len(delta.get(atom.relation, EMPTY)) for atom in self.clause.body)
+        return 1 if self.transitivity or rows < _ROWS_WORTH_SHARES else _THREADS
+
+    def conclusions(self, old: Facts, delta: Facts, ahead: bool, share: Share = WHOLE) -> Relation:
         clause = self.clause
         if not any(atom.relation in delta for atom in clause.body):
             return EMPTY
@@ -171,7 +190,7 @@ class _Step:
 
         if self.transitivity:
             return close_transitively(self.transitivity, old, delta, self.own, self.join, growing)
-        new = latest = collect(self._matches(old, delta), known, growing, self.foresight)
+        new = latest = collect(self._matches(old, delta, share), known, growing, self.foresight)
         for _ in range(_STEPS_AHEAD if ahead and len(self.recursive) == 1 else 0):
             if not latest.runs:
                 break
@@ -190,7 +209,7 @@ class _Step:
         changed = Source(body[position], latest.runs)
         return self.join.matches([changed, *sources], self.tests, changed)
 
-    def _matches(self, old: Facts, delta: Facts) -> Iterator[Columns]:
+    def _matches(self, old: Facts, delta: Facts, share: Share) -> Iterator[Columns]:
         """The matches that use a delta row, each once: one atom reads the delta, and those before it `old`."""
         body = self.clause.body
         before, after, changes = [], [], []
@@ -205,4 +224,5 @@ class _Step:
             if position == self.inherited and self.own.runs and changed.size:
                 changed = Source(body[position], delta[body[position].relation].minus(self.own).runs)
             if changed.size:
-                yield from self.join.matches([*before[:position], changed, *after[position + 1 :]], self.tests, changed)
+                sources = [*before[:position], changed, *after[position + 1 :]]
+                yield from self.join.matches(sources, self.tests, changed, share)

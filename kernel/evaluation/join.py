@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +31,22 @@ BATCH_ROWS = 1 << 19
 _TOLERATED_FAN_OUT = 3
 # To start at an atom that is smaller than the delta takes an index of the delta, and loses the order of its rows.
 _WORTH_AN_INDEX = 32
+
+
+class Share(NamedTuple):
+    """The part of a join that one of several threads does."""
+
+    number: int
+    among: int
+
+    def of(self, rows: int) -> range:
+        """Few rows all go to the first."""
+        if rows < BATCH_ROWS // 2:
+            return range(0 if self.number else rows)
+        return range(rows * self.number // self.among, rows * (self.number + 1) // self.among)
+
+
+WHOLE = Share(0, 1)
 
 
 @dataclass(frozen=True)
@@ -156,16 +173,18 @@ class Join:
         self.kinds = kinds
         self.interrupt = interrupt
 
-    def matches(self, sources: list[Source], tests: list[Test], delta: Source | None = None) -> Iterator[list[Column]]:
+    def matches(
+        self, sources: list[Source], tests: list[Test], delta: Source | None = None, share: Share = WHOLE
+    ) -> Iterator[list[Column]]:
         """Batches of the `output` columns, with duplicates.
 
-        The join starts at or next to `delta`, so its cost follows that.
+        The join starts at or next to `delta`, so its cost follows that. A `share` has a range of the rows there.
         """
         if not all(source.size for source in sources):
             return
         sources = [source for source in sources if source.variables]
         if not sources:
-            yield from self._extend(Bindings(1, {}), [], tests)
+            yield from self._extend(Bindings(len(share.of(1)), {}), [], tests)
             return
         near = [s for s in sources if delta and not set(s.variables).isdisjoint(delta.variables)]
         first = min(near or sources, key=lambda source: source.size)
@@ -174,8 +193,9 @@ class Join:
         rest = [source for source in sources if source is not first]
         needed = self._needed(rest, tests)
         for run in first.runs:
-            for start in range(0, len(run), BATCH_ROWS):
-                keys = run.keys[start : start + BATCH_ROWS]
+            rows = share.of(len(run))
+            for start in rows[::BATCH_ROWS]:
+                keys = run.keys[start : min(start + BATCH_ROWS, rows.stop)]
                 if self.interrupt(len(keys)):
                     return
                 columns = {v: run.layout.unpack(keys, n) for n, v in enumerate(first.variables) if v in needed}

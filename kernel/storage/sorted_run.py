@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from threading import Lock
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,8 @@ Mask = NDArray[np.bool_]
 Pattern = tuple[int, ...]
 
 _FITS_IN_CACHE = 1 << 15
+# A thread waits for an index that another is building. Runs share these locks, so that they stay cheap and picklable.
+_LOCKS = [Lock() for _ in range(61)]
 
 
 class SortedRun:
@@ -113,7 +116,9 @@ class SortedRun:
         if found is None:
             if order == tuple(range(len(order))):
                 return self
-            found = self._orders[order] = SortedRun.of([self.column(position) for position in order])
+            with self._lock:
+                found = self._orders.get(order) or SortedRun.of([self.column(position) for position in order])
+                self._orders[order] = found
         return found
 
     def starting_with(self, ids: Column) -> SortedRun:
@@ -166,10 +171,18 @@ class SortedRun:
             if self._lookups * 32 > len(self):
                 highest = int(self.layout.unpack(self.keys[-1:], 0)[0])
                 if self._lookups * 32 > len(self) + highest:
-                    offsets = np.zeros(highest + 2, np.intp)
-                    np.cumsum(np.bincount(self.column(0)), out=offsets[1:])
-                    self._offsets = offsets
+                    with self._lock:
+                        self._offsets = _offsets(self.column(0)) if self._offsets is None else self._offsets
         return self._offsets
+
+    @property
+    def _lock(self) -> Lock:
+        return _LOCKS[hash(self) % len(_LOCKS)]
+
+
+def _offsets(ids: Column) -> Positions:
+    starts = np.flatnonzero(np.concatenate([[True], ids[1:] != ids[:-1], [True]]))
+    return starts.repeat(np.diff(ids.take(starts[:-1]).astype(np.intp), prepend=-1, append=int(ids[-1]) + 1))
 
 
 _NOTHING = SortedRun.of([np.zeros(0, np.uint32)])

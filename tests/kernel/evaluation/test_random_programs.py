@@ -18,7 +18,7 @@ from programs import (
     rdfs_graphs,
 )
 
-from sorites.kernel.evaluation import collector, dense, fixpoint, join
+from sorites.kernel.evaluation import collector, dense, fixpoint, foresight, join
 from sorites.kernel.storage import layout, sorting
 from sorites.pipelines.core.options import Options
 from sorites.pipelines.infer.pipeline import perform
@@ -70,6 +70,19 @@ def test_rows_too_wide_for_a_word_and_joins_too_large_for_a_batch(folder, monkey
 
     check()
     assert made.call_count > 50
+
+
+@settings(max_examples=60)
+@given(rules=programs(negation=True, values=True), triples=graphs())
+def test_foresight_and_threads_that_share_a_clause(folder, rules, triples):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(fixpoint, "_ROWS_WORTH_THREADS", 0)
+        patch.setattr(fixpoint, "_ROWS_WORTH_SHARES", 0)
+        patch.setattr(fixpoint, "_THREADS", 3)
+        patch.setattr(join, "BATCH_ROWS", 4)
+        patch.setattr(collector, "_ROWS_WORTH_FORESIGHT", 0)
+        patch.setattr(foresight, "WORD_BITS", 9)
+        check_against_naive(rules, triples, folder)
 
 
 @settings(max_examples=80)
