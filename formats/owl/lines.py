@@ -9,6 +9,8 @@ from typing import IO
 from sorites.errors import InputError
 from sorites.formats.io.limits import MAX_LINE_BYTES, too_long
 
+_FIRST_BLOCK = 1 << 19
+
 
 def numbered_lines(stream: IO[bytes], name: str) -> Iterator[tuple[int, str]]:
     with _as_text(stream) as text:
@@ -17,10 +19,15 @@ def numbered_lines(stream: IO[bytes], name: str) -> Iterator[tuple[int, str]]:
 
 
 def blocks_of_lines(stream: IO[bytes], characters: int) -> Iterator[str]:
-    """The lines are yet to be `checked`. Only one that is too long is ever cut."""
+    """The lines are yet to be `checked`. Only one that is too long is ever cut.
+
+    The first blocks are smaller, for a caller that wants only the head of the file.
+    """
+    size = min(characters, _FIRST_BLOCK)
     with _as_text(stream) as text:
-        while block := text.read(characters):
+        while block := text.read(size):
             yield block + text.readline(MAX_LINE_BYTES + 1)
+            size = min(characters, 4 * size)
 
 
 def checked(line: str, name: str, number: int) -> str:

@@ -182,7 +182,8 @@ class SortedRun:
 
 def _offsets(ids: Column) -> Positions:
     starts = np.flatnonzero(np.concatenate([[True], ids[1:] != ids[:-1], [True]]))
-    return starts.repeat(np.diff(ids.take(starts[:-1]).astype(np.intp), prepend=-1, append=int(ids[-1]) + 1))
+    present: Positions = np.concatenate([[-1], ids.take(starts[:-1]), [int(ids[-1]) + 1]])
+    return starts.repeat(present[1:] - present[:-1])
 
 
 _NOTHING = SortedRun.of([np.zeros(0, np.uint32)])

@@ -18,7 +18,7 @@ from sorites.formats.owl.graph import Graph
 from sorites.formats.owl.lines import blocks_of_lines, checked
 from sorites.formats.rdf.lines import SCHEMA
 
-BLOCK_CHARACTERS = 4 << 20
+BLOCK_CHARACTERS = 8 << 20
 # The parser is through a smaller block before the columns are set up.
 FEWEST_CHARACTERS = 1 << 15
 # Forgetting costs only duplicate triples.
