@@ -52,3 +52,13 @@ def test_a_transitive_path_makes_no_edges(tmp_path):
     result = classified(tmp_path, "\n".join(axioms))
     assert written(result) == {f"C{n} subClassOf B" for n in range(300)}
     assert facts(result) < 300 * 300 / 4
+
+
+def test_a_conjunct_of_many_definitions_is_not_joined_with_them_all(tmp_path):
+    """If each definition waited at the common conjunct, there would be a fact for each pair of classes."""
+    count = 400
+    axioms = [f"EquivalentClasses(:D{n} ObjectIntersectionOf(:Common :Own{n}))" for n in range(count)]
+    axioms += [f"SubClassOf(:Own{n} :Own{n + 1})" for n in range(0, count, 2)]
+    result = classified(tmp_path, "\n".join(axioms))
+    assert {f"D{n} subClassOf D{n + 1}" for n in range(0, count, 2)} <= written(result)
+    assert sum(entry["new"] for entry in result.report["rounds"]) < count * count / 2
