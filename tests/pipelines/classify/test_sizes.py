@@ -61,4 +61,4 @@ def test_a_conjunct_of_many_definitions_is_not_joined_with_them_all(tmp_path):
     axioms += [f"SubClassOf(:Own{n} :Own{n + 1})" for n in range(0, count, 2)]
     result = classified(tmp_path, "\n".join(axioms))
     assert {f"D{n} subClassOf D{n + 1}" for n in range(0, count, 2)} <= written(result)
-    assert sum(entry["new"] for entry in result.report["rounds"]) < count * count / 2
+    assert facts(result) < count * count / 2
