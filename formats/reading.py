@@ -216,11 +216,9 @@ class _Reading:
 
 
 def _ontology(text: Iterator[bytes], name: str, syntax: str, options: ReadOptions) -> Iterator[pl.DataFrame]:
-    from sorites.formats.ontologies import read_ontology
+    from sorites.formats.ontologies import read_frames
 
-    triples = read_ontology(as_stream(text), syntax, name, options)
-    while batch := list(islice(triples, 50_000)):
-        yield pl.DataFrame(batch, schema=SCHEMA, orient="row")
+    return read_frames(as_stream(text), syntax, name, options)
 
 
 def _is_at_start(stream: BinaryIO) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from threading import Lock
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,8 @@ Mask = NDArray[np.bool_]
 Pattern = tuple[int, ...]
 
 _FITS_IN_CACHE = 1 << 15
+# A thread waits for an index that another is building. Runs share these locks, so that they stay cheap and picklable.
+_LOCKS = [Lock() for _ in range(61)]
 
 
 class SortedRun:
@@ -28,8 +31,8 @@ class SortedRun:
         self._lookups = 0
 
     @staticmethod
-    def of(columns: Columns, *, in_order: bool = False) -> SortedRun:
-        layout = layout_for(columns)
+    def of(columns: Columns, layout: Layout | None = None, *, in_order: bool = False) -> SortedRun:
+        layout = layout or layout_for(columns)
         keys = layout.pack(columns)
         return SortedRun(keys if in_order else distinct(keys), layout)
 
@@ -68,6 +71,8 @@ class SortedRun:
     def minus(self, other: SortedRun) -> SortedRun:
         if not len(self) or not len(other):
             return self
+        if other.layout == self.layout and (other.keys[-1] < self.keys[0] or self.keys[-1] < other.keys[0]):
+            return self
         if len(other) * 2 < len(self):
             theirs = other.keys if other.layout == self.layout else self.layout.pack(other.columns())
             at = places(theirs, self.keys)
@@ -87,8 +92,9 @@ class SortedRun:
         order = self._search_order(lowest)
         starts = self._search(lowest, order)
         # Most prefixes have no row or one, which a look at the next row tells without a second search.
-        counts = ((self.keys.take(starts, mode="clip") <= highest) & (starts < len(self))).astype(np.intp)
-        found = np.flatnonzero(counts) if order is None else order[counts.take(order) > 0]
+        matched = (self.keys.take(starts, mode="clip") <= highest) & (starts < len(self))
+        found = np.flatnonzero(matched) if order is None else order[matched.take(order)]
+        counts = matched.astype(np.intp)
         several = found[self.keys.take(starts.take(found) + 1, mode="clip") <= highest.take(found)]
         counts[several] = places(highest.take(several), self.keys, "right") - starts.take(several)
         return starts, counts
@@ -110,7 +116,9 @@ class SortedRun:
         if found is None:
             if order == tuple(range(len(order))):
                 return self
-            found = self._orders[order] = SortedRun.of([self.column(position) for position in order])
+            with self._lock:
+                found = self._orders.get(order) or SortedRun.of([self.column(position) for position in order])
+                self._orders[order] = found
         return found
 
     def starting_with(self, ids: Column) -> SortedRun:
@@ -142,7 +150,7 @@ class SortedRun:
     def _search_order(self, keys: Keys) -> Positions | None:
         """Searching a large array in order is several times faster than at random, even counting the sort."""
         scattered = (
-            len(keys) > 1024 and len(self) > _FITS_IN_CACHE and np.count_nonzero(keys[1:1024] < keys[:1023]) > 128
+            len(keys) > 1024 and len(self) > _FITS_IN_CACHE and np.count_nonzero(keys[1:1024] < keys[:1023]) > 16
         )
         return order_of(keys) if scattered else None
 
@@ -163,10 +171,19 @@ class SortedRun:
             if self._lookups * 32 > len(self):
                 highest = int(self.layout.unpack(self.keys[-1:], 0)[0])
                 if self._lookups * 32 > len(self) + highest:
-                    offsets = np.zeros(highest + 2, np.intp)
-                    np.cumsum(np.bincount(self.column(0)), out=offsets[1:])
-                    self._offsets = offsets
+                    with self._lock:
+                        self._offsets = _offsets(self.column(0)) if self._offsets is None else self._offsets
         return self._offsets
+
+    @property
+    def _lock(self) -> Lock:
+        return _LOCKS[hash(self) % len(_LOCKS)]
+
+
+def _offsets(ids: Column) -> Positions:
+    starts = np.flatnonzero(np.concatenate([[True], ids[1:] != ids[:-1], [True]]))
+    present: Positions = np.concatenate([[-1], ids.take(starts[:-1]), [int(ids[-1]) + 1]])
+    return starts.repeat(present[1:] - present[:-1])
 
 
 _NOTHING = SortedRun.of([np.zeros(0, np.uint32)])
