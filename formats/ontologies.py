@@ -9,7 +9,6 @@ import polars as pl
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.owl.graph import Graph
 from sorites.formats.rdf.lines import SCHEMA
-from sorites.formats.rdf.terms import Triple
 
 
 def read_frames(stream: BinaryIO, syntax: str, name: str, options: ReadOptions) -> Iterator[pl.DataFrame]:
@@ -25,9 +24,3 @@ def read_frames(stream: BinaryIO, syntax: str, name: str, options: ReadOptions) 
     triples = {"owlxml": read_owlxml, "obo": read_obo}[syntax](stream, name, Graph(options))
     while batch := list(islice(triples, 50_000)):
         yield pl.DataFrame(batch, schema=SCHEMA, orient="row")
-
-
-def read_ontology(stream: BinaryIO, syntax: str, name: str, options: ReadOptions) -> Iterator[Triple]:
-    """The same, one by one, which is far slower for a large file."""
-    for triples in read_frames(stream, syntax, name, options):
-        yield from triples.iter_rows()

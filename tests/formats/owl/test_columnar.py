@@ -7,7 +7,7 @@ import pytest
 
 from sorites import InputError
 from sorites.formats.io.options import ReadOptions
-from sorites.formats.ontologies import read_ontology
+from sorites.formats.ontologies import read_frames
 from sorites.formats.owl.axioms import Header
 from sorites.formats.owl.columnar import reader
 from sorites.formats.owl.functional import Parser, read_functional
@@ -76,11 +76,16 @@ def outcome(triples):
         return str(error)
 
 
+def in_blocks(content, **options):
+    for frame in read_frames(io.BytesIO(content), "functional", "file", ReadOptions(**options)):
+        yield from frame.rows()
+
+
 def both_ways(text, **options):
     content, graph = text.encode(errors="surrogateescape"), Graph(ReadOptions(**options))
     lines = numbered_lines(io.BytesIO(content), "file")
     return (
-        outcome(read_ontology(io.BytesIO(content), "functional", "file", ReadOptions(**options))),
+        outcome(in_blocks(content, **options)),
         outcome(read_functional(lines, "file", graph, Header(graph))),
     )
 
@@ -119,5 +124,5 @@ def test_the_parser_gets_no_ordinary_line(monkeypatch):
     monkeypatch.setattr(Parser, "feed", lambda self, number, text: (fed.append(text), feed(self, number, text)))
     lines = [line for line in axioms(Random(0), 200, 0) if "DataHasValue" not in line]
     text = HEAD + "\n\n# A comment\n".join(lines) + "\n)\n"
-    assert list(read_ontology(io.BytesIO(text.encode()), "functional", "file", ReadOptions()))
+    assert list(in_blocks(text.encode()))
     assert "".join(fed) == HEAD + ")\n"

@@ -9,7 +9,7 @@ from ontologies import HEAD
 from sorites import InputError
 from sorites.formats.io.detection import sniff_ontology
 from sorites.formats.io.options import ReadOptions
-from sorites.formats.ontologies import read_ontology
+from sorites.formats.ontologies import read_frames
 from sorites.formats.owl.grammar import SIGNATURES
 
 PREFIXES = """
@@ -25,7 +25,8 @@ PLAIN += ("#Datatype>", "#NamedIndividual>", "#Ontology>")
 
 def read(text, **options):
     content = text if isinstance(text, bytes) else text.encode()
-    return list(read_ontology(io.BytesIO(content), sniff_ontology(content), "file", ReadOptions(**options)))
+    frames = read_frames(io.BytesIO(content), sniff_ontology(content), "file", ReadOptions(**options))
+    return [triple for frame in frames for triple in frame.rows()]
 
 
 def canonical(turtle):
