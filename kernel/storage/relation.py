@@ -23,8 +23,8 @@ _MOST_STRETCHES = 256
 
 
 def stored(row: Sequence[T]) -> tuple[T, ...]:
-    """A row in the order of storage, or back. Of three terms the middle one is first, so triples sort by predicate."""
-    return (row[1], row[0], row[2]) if len(row) == 3 else tuple(row)
+    """A row in the order of storage, or back. Triples and quads have their second term first, to sort by predicate."""
+    return (row[1], row[0], *row[2:]) if len(row) in (3, 4) else tuple(row)
 
 
 @dataclass(frozen=True, eq=False)

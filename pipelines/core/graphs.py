@@ -37,8 +37,10 @@ class Graphs(Generic[Rows]):
         if not len(rows) or not len(others):
             return rows
         row = Atom("rows", (*_columns(arity), _GRAPH))
-        clause = Clause("", row, (row,), (Atom("others", _columns(arity)),))
-        return self._engine.query(clause, {"rows": rows, "others": others})
+        # The rows in common are few, and quicker to find than the rest.
+        clause = Clause("", row, (Atom("others", _columns(arity)), row))
+        common = self._engine.query(clause, {"rows": rows, "others": others})
+        return rows.minus(common) if len(common) else rows
 
     def _reshaped(self, rows: Rows, arity: int, old: tuple[Term, ...], new: tuple[Term, ...]) -> Rows:
         clause = Clause("", Atom("", (*_columns(arity), *new)), (Atom("rows", (*_columns(arity), *old)),))
