@@ -137,10 +137,12 @@ def _start_round(
     steps: Sequence[_Step], old: Facts, delta: Facts, ahead: bool, spread: Callable[..., Iterator[Relation]]
 ) -> Iterator[Relation]:
     """The conclusions of each step."""
-    counts = [1 if ahead or spread is map else step.shares(delta) for step in steps]
+    if spread is map:
+        return (step.conclusions(old, delta, ahead) for step in steps)
+    counts = [min(step.shares(old, delta), 1 if ahead else _THREADS) for step in steps]
     tasks = [(step, Share(n, among)) for step, among in zip(steps, counts, strict=True) for n in range(among)]
     found = spread(lambda task: task[0].conclusions(old, delta, ahead, task[1]), tasks)
-    return found if len(tasks) == len(steps) else (_united(islice(found, among)) for among in counts)
+    return (_united(islice(found, among)) if among else EMPTY for among in counts)
 
 
 def _united(shares: Iterable[Relation]) -> Relation:
@@ -175,8 +177,12 @@ class _Step:
         self.tests = _tests(self.clause, self.blockers)
         self.recursive = [n for n, atom in enumerate(self.clause.body) if atom.overlaps(self.clause.head)]
 
-    def shares(self, delta: Facts) -> int:
-        rows = max(len(delta.get(atom.relation, EMPTY)) for atom in self.clause.body)
+    def shares(self, old: Facts, delta: Facts) -> int:
+        """Among how many threads to divide the round. It is 0 where a relation is empty, or none has changed."""
+        names = [atom.relation for atom in self.clause.body]
+        rows = max(len(delta.get(name, EMPTY)) for name in names)
+        if not rows or any(name not in old and name not in delta for name in names):
+            return 0
         return 1 if self.transitivity or rows < _ROWS_WORTH_SHARES else _THREADS
 
     def conclusions(self, old: Facts, delta: Facts, ahead: bool, share: Share = WHOLE) -> Relation:
