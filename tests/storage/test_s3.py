@@ -163,12 +163,9 @@ def test_a_few_errors_are_sat_out(bucket):
 
 @pytest.mark.parametrize(
     ("name", "form"),
-    [
-        ("out.nt", None),
-        ("out", "store"),
-        *(pytest.param("out", form, marks=pytest.mark.slow) for form in (None, "delta")),
-    ],
+    [("out.nt", None), ("out", "store"), ("out", None), ("out", "delta")],
 )
+@pytest.mark.slow
 def test_of_writers_that_start_together_one_commits(bucket, name, form, monkeypatch):
     monkeypatch.setattr("sorites.dictionary.store.lease._CONTEST_SECONDS", 5)
 
