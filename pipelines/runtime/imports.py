@@ -45,7 +45,8 @@ class Imports:
     def own_and_imported(self, options: ReadOptions) -> tuple[list[Any], list[Any]]:
         """The sources, parted by whether another imports them."""
         imported = {*self.imported, *self._imported_inputs(options)}
-        own, others = [], []
+        own: list[Any] = []
+        others: list[Any] = []
         for source in self.sources:
             files = _local_files(source)
             for part in files if imported.intersection(files) else [source]:

@@ -29,7 +29,7 @@ on_spark = [pytest.mark.slow, pytest.mark.spark]
         (
             "3-classify-an-ontology",
             1,
-            ["instruments/BowedString", r"Instrument  \[input\]", r"el/transitive\(instruments:hasPart\)"],
+            ["instruments/BowedString", ":Violin SubClassOf :Instrument follows from", "Transitive: :hasPart"],
         ),
     ],
 )

@@ -8,7 +8,7 @@ from ontologies import BASE, classified, written
 
 import sorites
 
-# The strategies that take a round for each step need minutes for all cases. They run these.
+# mapreduce takes a round for each step, and minutes for all cases. It runs these.
 SAMPLE = ("Conjunctions", "Disjoint", "Existentials", "PropertyChains", "PropertyHierarchy")
 
 
@@ -16,10 +16,12 @@ def says_something_of_everything(case):
     return any(triple.endswith("Thing") or triple == "Thing subClassOf Nothing" for triple in expected(case))
 
 
+# The executors of cached-schema get a large rule set in the W3C's suites.
+@pytest.mark.parametrize("on_executors", ["partitioned", "peers", "mapreduce"], indirect=True)
 def test_the_consistent_cases_on_executors(data, tmp_path, on_executors):
     """The cases that put a class above owl:Thing put it above the other cases' classes too."""
     chosen = [case for case in cases(data) if "Thing subClassOf Nothing" not in expected(case)]
-    if on_executors["strategy"] not in ("partitioned", "peers"):
+    if on_executors["strategy"] == "mapreduce":
         chosen = [case for case in chosen if case.stem in SAMPLE]
     local = sorites.classify(apart(tmp_path, chosen))
     with sorites.classify(tmp_path, **on_executors) as result:

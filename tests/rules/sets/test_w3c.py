@@ -122,13 +122,18 @@ def check_batch(cases, rules, options):
     assert conclusions <= found.triples
 
 
-@pytest.mark.parametrize("rules", ["rdfs-full", "owl-rl"])
-def test_the_suites_on_executors(data, on_executors, rules):
-    cases = batch(data, rules)
-    if rules == "owl-rl" and on_executors["strategy"] != "peers":
-        # These take Spark jobs for each round, and several minutes for all cases.
+def test_the_rdfs_suites_on_executors(data, on_executors):
+    check_batch(batch(data, "rdfs-full"), "rdfs-full", on_executors)
+
+
+# The other two strategies get a large rule set in the tests of `classify`.
+@pytest.mark.parametrize("on_executors", ["cached-schema", "peers"], indirect=True)
+def test_the_owl_suites_on_executors(data, on_executors):
+    cases = batch(data, "owl-rl")
+    if on_executors["strategy"] != "peers":
+        # It takes Spark jobs for each round, and several minutes for all cases.
         cases = [case for case in cases if case.name.startswith("sem-")][::9]
-    check_batch(cases, rules, on_executors)
+    check_batch(cases, "owl-rl", on_executors)
 
 
 def test_the_rdfs_suites_through_templates(data, spark):
