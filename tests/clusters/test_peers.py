@@ -106,14 +106,14 @@ def test_a_lost_peer_gives_the_exact_answer(walk, victim):
 
 @pytest.mark.core
 def test_progress_and_the_time_limit(walk, capsys):
-    # On a busy machine the first limit may pass before the peers have started.
+    # On a busy machine the first limit may pass before the peers have run long enough to report.
     for limit in (15, 45, 135):
         report = walk(100_000, time_limit=limit, progress=True)
-        if report["relations"]["reached"]["true"] > 100:
+        if shown := re.search(r"reason: the peers have derived [1-9][0-9,]* rows", capsys.readouterr().err):
             break
     assert report["partial"]
     assert 1 < report["relations"]["reached"]["true"] < 100_000
-    assert re.search(r"reason: the peers have derived [1-9][0-9,]* rows", capsys.readouterr().err)
+    assert shown
 
 
 @pytest.mark.core
