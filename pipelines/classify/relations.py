@@ -10,7 +10,7 @@ import pyoxigraph as ox
 from sorites.errors import UsageError
 from sorites.formats.rdf.lines import SCHEMA
 from sorites.formats.rdf.prefixes import OBO
-from sorites.formats.rdf.terms import Triple, column_names
+from sorites.formats.rdf.terms import Triple, column_names, owl
 from sorites.pipelines.core.data import Data
 from sorites.pipelines.core.engine import Engine
 from sorites.rules.program import TRIPLE, Atom, Clause, Term, Variable
@@ -69,6 +69,10 @@ class ElRelations:
         if not len(rows):
             return pl.DataFrame(schema=dict.fromkeys(names, pl.String))
         return self._data.to_polars(self._engine.table(rows, len(names)), names, limit)
+
+    def pairs(self, name: str) -> list[tuple[str, str]]:
+        """The pairs of equivalent classes in a relation, each one way round."""
+        return [(a, b) for a, b in self.terms(self[name], 2) if a < b or b == owl("Thing")]
 
     def terms(self, rows: Any, arity: int, limit: int | None = None) -> list[tuple[str, ...]]:
         """The rows as text, sorted."""

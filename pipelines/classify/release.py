@@ -19,7 +19,7 @@ from sorites.pipelines.runtime.imports import Imports
 from sorites.pipelines.runtime.run import Run
 from sorites.rules.program import TRIPLE
 
-_SUBCLASS, _EQUIVALENT, _THING = rdfs("subClassOf"), owl("equivalentClass"), owl("Thing")
+_SUBCLASS, _EQUIVALENT = rdfs("subClassOf"), owl("equivalentClass")
 _IS_INFERRED = "<http://www.geneontology.org/formats/oboInOwl#is_inferred>"
 # Without these, a reader of the file alone could not tell which kind of axiom a triple is.
 _KINDS = [*map(owl, ("ObjectProperty", "DatatypeProperty", "AnnotationProperty")), rdfs("Datatype")]
@@ -58,7 +58,7 @@ def _inferred_axioms(el: ElRelations, everything: pl.DataFrame, graph: Descripti
     """The main triples of those that neither the input nor an import states. The graph gets their restrictions."""
     output, predicate = el.frame(el["output"], COLUMNS), pl.col("predicate")
     yield from output.filter(predicate.is_in([_SUBCLASS, TYPE])).join(everything, COLUMNS, "anti").iter_rows()
-    yield from ((a, _EQUIVALENT, b) for a, b in el.terms(el["unstated"], 2) if a < b or b == _THING)
+    yield from ((a, _EQUIVALENT, b) for a, b in el.pairs("unstated"))
     if len(links := output.filter(~predicate.is_in([_SUBCLASS, _EQUIVALENT, TYPE]))):
         patterns = (_SUBCLASS, "?a", "?n"), (owl("onProperty"), "?n", "?r"), (owl("someValuesFrom"), "?n", "?b")
         stated = el.frame(el.select("?a ?r ?b", *((TRIPLE, s, p, o) for p, s, o in patterns)), COLUMNS)

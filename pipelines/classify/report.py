@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from sorites.errors import InputError
-from sorites.formats.rdf.terms import owl
 from sorites.pipelines.classify.examples import spelled_out
 from sorites.pipelines.classify.labels import for_messages
 from sorites.pipelines.classify.relations import ElRelations
@@ -14,7 +13,6 @@ from sorites.pipelines.runtime.run import Run
 
 LISTED = 1000
 _SHOWN = 10
-_THING = owl("Thing")
 
 
 def report_on(run: Run, el: ElRelations, imports: Imports, request: Request, triples: int) -> dict[str, Any]:
@@ -76,7 +74,7 @@ def _contradictions(run: Run, el: ElRelations) -> dict[str, Any]:
 def _forbidden_equivalences(run: Run, el: ElRelations, allowed: str) -> dict[str, Any]:
     if allowed == "all":
         return {"count": 0, "pairs": []}
-    pairs = [(a, b) for a, b in el.terms(el["equal" if allowed == "none" else "unstated"], 2) if a < b or b == _THING]
+    pairs = el.pairs("equal" if allowed == "none" else "unstated")
     if pairs:
         names = for_messages(el, run.data.notes.prefixes, [term for pair in pairs[:_SHOWN] for term in pair])
         lines = [f"  {names[a]} and {names[b]}" for a, b in pairs[:_SHOWN]]

@@ -25,7 +25,7 @@ from sorites.formats.io.destination import write_errors
 from sorites.formats.io.notes import ReadNotes
 from sorites.formats.io.options import ReadOptions, WriteOptions
 from sorites.formats.io.output import names_a_table, plan_output
-from sorites.formats.rdf.graphs import QUAD_COLUMNS
+from sorites.formats.rdf.graphs import QUAD_COLUMNS, columns_for
 from sorites.formats.rdf.lines import SCHEMA
 from sorites.formats.rdf.terms import COLUMNS, column_names
 from sorites.pipelines.backends.spark.blocks.cells import Cells, Kind
@@ -89,7 +89,8 @@ class SparkData:
 
     def load(self, sources: Sequence[Any], options: ReadOptions, constants: Collection[str]) -> Table:
         found = self.read(sources, options, constants, Selection())
-        return self.encode_blocks(found, Kind.BLOCK, width=3 + options.graphs) if isinstance(found, Cells) else found
+        width = len(columns_for(options))
+        return self.encode_blocks(found, Kind.BLOCK, width=width) if isinstance(found, Cells) else found
 
     @translated_errors()
     def read(
