@@ -1,9 +1,12 @@
 """A store's manifest, the one file that says which data files make up the store. Replacing it commits a write."""
 
+from __future__ import annotations
+
 import json
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -17,19 +20,43 @@ from sorites.formats.rdf.terms import COLUMNS
 
 FORMAT = "sorites-store"
 # A store is written in the lowest version that can hold it, so that older releases read as many as they can.
-VERSION = 2
+VERSION = 3
 TABLE_COLUMNS = {"terms": ("id", "term"), "triples": COLUMNS}
 
 _RELATIVE_PATH = re.compile(r"[A-Za-z0-9][\w.-]*(?:/[A-Za-z0-9][\w.-]*)*", re.ASCII)
 
 
 class DataFile(NamedTuple):
+    """The file's rows that are also in one of its `removed` files are no longer in the table."""
+
     path: str
     rows: int
     bytes: int
+    removed: tuple[DataFile, ...] = ()
 
 
 Tables = dict[str, list[DataFile]]
+
+
+def removal_files(files: Iterable[DataFile]) -> list[DataFile]:
+    return list(dict.fromkeys(removal for file in files for removal in file.removed))
+
+
+def removal_columns(columns: Sequence[str]) -> list[str]:
+    """They have other names, so that a tool that reads a whole folder fails rather than counts removed rows."""
+    return [f"removed_{name}" for name in columns]
+
+
+def by_removals(files: Iterable[DataFile]) -> dict[tuple[DataFile, ...], list[DataFile]]:
+    groups = defaultdict(list)
+    for file in files:
+        groups[file.removed].append(file)
+    return groups
+
+
+def row_count(files: Sequence[DataFile]) -> int:
+    """Each row of a removal file takes one row from the table."""
+    return sum(file.rows for file in files) - sum(file.rows for file in removal_files(files))
 
 
 @dataclass(frozen=True)
@@ -44,13 +71,21 @@ class Manifest:
     graphs: bool = False
     rdf_12: bool = field(default=False, kw_only=True)
 
+    @property
+    def files(self) -> list[DataFile]:
+        """The data files of all tables, those of the closure too."""
+        more = parse_tables(self.closure["tables"] if self.closure else {})
+        return [file for files in (*self.tables.values(), *more.values()) for file in files]
+
     def columns(self, graphs: bool) -> tuple[str, ...]:
         """Those of the triples, for a reader that does or does not want their `graphs`."""
         return QUAD_COLUMNS if self.graphs and graphs else COLUMNS
 
     def text(self) -> bytes:
         features = {name: True for name, used in (("graphs", self.graphs), ("rdf12", self.rdf_12)) if used}
-        content = {"format": FORMAT, "version": 2 if features else 1, **features, "tables": listed(self.tables)}
+        # An older writer would clear away removal files, even those of the closure, as the remains of a killed write.
+        version = 3 if removal_files(self.files) else 2 if features else 1
+        content = {"format": FORMAT, "version": version, **features, "tables": listed(self.tables)}
         return json.dumps(content | ({"closure": self.closure} if self.closure else {}), indent=2).encode() + b"\n"
 
 
@@ -104,7 +139,12 @@ def check_version(store: str, what: str, version: Any, newest: int) -> None:
 
 
 def listed(tables: Tables) -> dict[str, list[dict[str, Any]]]:
-    return {name: [file._asdict() for file in files] for name, files in tables.items()}
+    return {name: list(map(_entry, files)) for name, files in tables.items()}
+
+
+def _entry(file: DataFile) -> dict[str, Any]:
+    removed = {"removed": list(map(_entry, file.removed))} if file.removed else {}
+    return {"path": file.path, "rows": file.rows, "bytes": file.bytes, **removed}
 
 
 def parse_tables(tables: dict[str, Any]) -> Tables:
@@ -112,7 +152,7 @@ def parse_tables(tables: dict[str, Any]) -> Tables:
 
 
 def _data_file(entry: dict[str, Any]) -> DataFile:
-    file = DataFile(*(entry[name] for name in DataFile._fields))
+    file = DataFile(entry["path"], entry["rows"], entry["bytes"], tuple(map(_data_file, entry.get("removed", ()))))
     if not _RELATIVE_PATH.fullmatch(file.path) or type(file.rows) is not int or type(file.bytes) is not int:
         raise ValueError
     return file
@@ -126,8 +166,8 @@ def well_formed(store: str) -> Iterator[None]:
         raise damaged(store, f"{MANIFEST} is not a manifest") from None
 
 
-def check_sizes(folder: Folder, files: Iterable[DataFile]) -> None:
-    for file in files:
+def check_sizes(folder: Folder, files: Sequence[DataFile]) -> None:
+    for file in (*files, *removal_files(files)):
         with read_errors(folder.name):
             status = folder.status(file.path)
         if status is None:

@@ -42,7 +42,8 @@ def read_store(folder: Folder, dictionary: Dictionary, scope: str | None = None,
     listing = read_manifest(folder)
     try:
         index, terms = _read_terms(folder, listing.tables["terms"])
-        triples = _read_table(folder, listing.tables["triples"], listing.columns(graphs), index)
+        triples = _read_table(folder, listing.tables["triples"], listing.columns(graphs=True), index)
+        triples = triples[: len(listing.columns(graphs))]
     except InputError:
         if read_manifest(folder) == listing:
             raise
@@ -78,8 +79,33 @@ def _read_terms(folder: Folder, files: Sequence[DataFile]) -> tuple[IdIndex, pl.
 
 
 def _read_table(folder: Folder, files: Sequence[DataFile], columns: Sequence[str], index: IdIndex) -> Table:
-    """Rows in the order of the files, with each id as its position in the index."""
+    """The rows that have not been removed, with each id as its position in the index."""
+    removals, names = manifest.removal_files(files), manifest.removal_columns(columns)
+    if not removals:
+        return _read_files(folder, files, columns, index)
+    removed = {file: pl.DataFrame(list(_read_files(folder, [file], names, index)), names) for file in removals}
+    parts = [
+        _without(_read_files(folder, group, columns, index), [removed[file] for file in applying], len(index.ids))
+        for applying, group in manifest.by_removals(files).items()
+    ]
+    table = tuple(map(np.concatenate, zip(*parts, strict=True)))
+    manifest.check_rows(folder.name, f"the table of {files[0].path}", manifest.row_count(files), len(table[0]))
+    return table
 
+
+def _without(table: Table, removals: Sequence[pl.DataFrame], terms: int) -> Table:
+    if not removals:
+        return table
+    removed = pl.concat(removals)
+    # Most rows differ from all removed ones in their first term already.
+    suspects = np.flatnonzero(occurring([[removed.to_series().to_numpy()]], terms).take(table[0]))
+    rows = pl.DataFrame([column.take(suspects) for column in table], removed.columns).with_columns(at=suspects)
+    kept = np.ones(len(table[0]), np.bool_)
+    kept[rows.join(removed, removed.columns, how="semi")["at"].to_numpy()] = False
+    return tuple(column[kept] for column in table)
+
+
+def _read_files(folder: Folder, files: Sequence[DataFile], columns: Sequence[str], index: IdIndex) -> Table:
     def positions(group: Any) -> Table:
         found = [index.find(ids.to_numpy()) for ids in pl.DataFrame(group) if not ids.has_nulls()]
         if len(found) < len(columns) or any(len(missing) for _, missing in found):

@@ -131,5 +131,5 @@ class Transaction:
 
 def _paths_in(listing: Manifest, store: str) -> set[str]:
     with manifest.well_formed(store):
-        more = manifest.parse_tables(listing.closure["tables"] if listing.closure else {})
-        return {file.path for files in (*listing.tables.values(), *more.values()) for file in files}
+        files = listing.files
+    return {file.path for file in (*files, *manifest.removal_files(files))}

@@ -63,7 +63,7 @@ class StoredClosure:
         tables = run.data.open_store(self.folder, self.manifest.tables["terms"], self.moved, wanted)
         self.rows = dict.fromkeys(names, run.engine.empty)
         for name in wanted:
-            self.rows[name] = run.engine.adopt(tables.pop(name), sum(file.rows for file in self.files[name]))
+            self.rows[name] = run.engine.adopt(tables.pop(name), manifest.row_count(self.files[name]))
         return self.rows
 
     @property

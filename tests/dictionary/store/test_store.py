@@ -144,7 +144,7 @@ def rewrite_terms(change):
 
 
 DAMAGE = {
-    "format version 3, .* Upgrade": lambda store: edit_manifest(store, lambda found: found.update(version=3, tables=0)),
+    "format version 4, .* Upgrade": lambda store: edit_manifest(store, lambda found: found.update(version=4, tables=0)),
     "did not finish": lambda store: (store / MANIFEST).unlink(),
     "not a manifest": lambda store: (store / MANIFEST).write_text('{"format": "sorites-st'),
     "json is not a manifest": lambda store: edit_manifest(

@@ -23,6 +23,7 @@ from sorites.pipelines.backends.spark.platform.work import WorkFolder
 _SIGNS_OF_DAMAGE = ("FAILED_READ_FILE", "CANNOT_READ_FILE_FOOTER", "Parquet", "parquet.io.")
 # Up to this many rows go into one file, so that many small updates do not leave thousands.
 _FEW_ROWS = 500_000
+_MOST_BROADCAST_REMOVALS = 1_000_000
 # Collisions move a few terms. A store with more than this was not numbered by our hash.
 _MOST_MOVED = 100_000
 
@@ -63,12 +64,13 @@ def open_store(
     files = [file for listed in tables.values() for file in listed]
     manifest.check_sizes(folder, files)
     terms = _read(work.spark, place, tables["terms"], TABLE_COLUMNS["terms"])
-    triples = _read(work.spark, place, tables["triples"], listing.columns(graphs))
+    triples = _read_table(work.spark, place, tables["triples"], listing.columns(graphs=True))
+    triples = triples.select(*listing.columns(graphs))
     small = sum(file.bytes for file in files) <= SMALL_BYTES
     with _damage_explained(name, files):
         counts = _check_ids(terms, triples, dictionary, small)
     for table, listed in tables.items():
-        manifest.check_rows(name, f"the table of {table}", sum(file.rows for file in listed), counts[table])
+        manifest.check_rows(name, f"the table of {table}", manifest.row_count(listed), counts[table])
     if counts["repeated"]:
         raise damaged(name, manifest.REPEATED_TERM)
     if counts["unknown"]:
@@ -94,7 +96,7 @@ def open_tables(
     """Tables from their files and columns, and the bytes of all terms. One pass checks counts and checksums."""
     files = [file for listed, _ in tables.values() for file in listed]
     manifest.check_sizes(folder, files)
-    frames = {name: _read(spark, folder.place, *table) for name, table in tables.items()}
+    frames = {name: _read_table(spark, folder.place, *table) for name, table in tables.items()}
     # Each value is looked at, so that every page is read.
     rows = union_of(
         [
@@ -110,7 +112,7 @@ def open_tables(
         totals = rows.groupBy("table").agg(F.count("ids"), F.sum("bytes"), F.max("ids")).collect()
     counts = {row[0]: row[1] for row in totals}
     for number, (name, (listed, _)) in enumerate(tables.items()):
-        manifest.check_rows(folder.name, f"the table {name}", sum(file.rows for file in listed), counts.get(number, 0))
+        manifest.check_rows(folder.name, f"the table {name}", manifest.row_count(listed), counts.get(number, 0))
     return frames, sum(row[2] for row in totals)
 
 
@@ -120,9 +122,23 @@ def _damage_explained(store: str, files: Sequence[DataFile]) -> Iterator[None]:
         yield
     except Exception as error:
         if is_from_spark(error) and any(sign in str(error) for sign in _SIGNS_OF_DAMAGE):
-            culprit = next((file.path for file in files if file.path in str(error)), "a data file")
+            paths = (file.path for file in (*files, *manifest.removal_files(files)))
+            culprit = next((path for path in paths if path in str(error)), "a data file")
             raise damaged(store, f"{culprit} is not as it was written") from error
         raise
+
+
+def _read_table(spark: SparkSession, folder: FilePath, files: Sequence[DataFile], columns: Sequence[str]) -> DataFrame:
+    """The rows that have not been removed."""
+    parts = []
+    for removals, group in (manifest.by_removals(files) or {(): []}).items():
+        rows = _read(spark, folder, group, columns)
+        if removals:
+            removed = _read(spark, folder, removals, manifest.removal_columns(columns)).toDF(*columns)
+            is_small = manifest.row_count(removals) <= _MOST_BROADCAST_REMOVALS
+            rows = rows.join(F.broadcast(removed) if is_small else removed, list(columns), "left_anti")
+        parts.append(rows)
+    return union_of(parts)
 
 
 def _read(spark: SparkSession, folder: FilePath, files: Sequence[DataFile], columns: Sequence[str]) -> DataFrame:
