@@ -94,16 +94,20 @@ def infer(
     STORE,
     flag("--add", "Triples to add to the store's input. Repeat it for more.", "INPUT", multiple=True),
     flag("--delete", "Triples to take out of it, before any are added.", "INPUT", multiple=True),
+    flag("--replace", "A new dump of the whole input. Sorites finds what has changed.", "INPUT", multiple=True),
     TOLERATE,
     EXIT_ZERO,
     groups="Reading Results Spark Limits",
 )
-def update(store: str, add: Names, delete: Names, tolerate: Names, exit_zero: bool, flags: Flags) -> None:
+def update(
+    store: str, add: Names, delete: Names, replace: Names, tolerate: Names, exit_zero: bool, flags: Flags
+) -> None:
     """Change the input of a store that infer wrote, and bring its closure up to date."""
     from sorites.jobs.arguments import options_and_outputs
     from sorites.pipelines.infer.update import perform
 
-    if not perform(store, add, delete, tolerate, *options_and_outputs(store, flags))["consistent"] and not exit_zero:
+    report = perform(store, add, delete, replace, tolerate, *options_and_outputs(store, flags))
+    if not report["consistent"] and not exit_zero:
         sys.exit(INCONSISTENT)
 
 

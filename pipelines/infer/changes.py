@@ -27,10 +27,14 @@ class Changes:
 
 
 def read_changes(
-    run: Run, stored: Any, add: Sequence[Any], delete: Sequence[Any], constants: Collection[str]
+    run: Run, stored: Any, add: Sequence[Any], delete: Sequence[Any], dump: Sequence[Any], constants: Collection[str]
 ) -> Changes:
     """Compare the changes with the `stored` input. Deleting comes first, so a triple that is in both stays."""
     engine, reading = run.engine, run.options.reading
+    if dump:
+        new = engine.rows(run.data.load(dump, reading, constants))
+        run.monitor.warn(*run.data.notes.messages)
+        return Changes(new.minus(stored), stored.minus(new), engine.empty)
     added = deleted = absent = engine.empty
     if add:
         added = engine.rows(run.data.load(add, reading, constants))

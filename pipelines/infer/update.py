@@ -43,31 +43,37 @@ def update(
     add: Any = (),
     delete: Any = (),
     *,
+    replace: Any = (),
     tolerate: str | Sequence[str] = (),
     **options: Unpack[RunOptions],
 ) -> dict[str, Any]:
     """Change the input of a store that `infer` wrote, and bring its closure up to date. It gives the report.
 
-    `add` and `delete` are each what `infer` takes as its source. The constraints in `tolerate` only warn from now on.
+    `add` and `delete` are each what `infer` takes as its source. So is `replace`, which is the whole new input and
+    goes with neither. The constraints in `tolerate` only warn from now on.
     """
-    return perform(os.fspath(store), as_list(add), as_list(delete), as_list(tolerate), Options.of(options))
+    changes = as_list(add), as_list(delete), as_list(replace)
+    return perform(os.fspath(store), *changes, as_list(tolerate), Options.of(options))
 
 
 def perform(
     store: str,
     add: Sequence[Any],
     delete: Sequence[Any],
+    dump: Sequence[Any],
     tolerate: Sequence[str],
     options: Options,
     outputs: Outputs | None = None,
 ) -> dict[str, Any]:
     """The steps of `update`, for the function and for the command. Only the command has `outputs`."""
-    if not add and not delete:
-        raise UsageError("there is nothing to change. Give --add or --delete.")
+    if not add and not delete and not dump:
+        raise UsageError("there is nothing to change. Give --add, --delete or --replace.")
+    if dump and (add or delete):
+        raise UsageError("--replace gives the whole new input, so it cannot go with --add or --delete.")
     if all(STANDARD_STREAM in paths_among(sources) for sources in (add, delete)):
         raise UsageError("standard input can be read only once.")
     # The rules are in the store, which takes a run to open. So the first run has none, and hands over to a second.
-    with start_run(make_plan(load_program([])), [*add, *delete], options, outputs, updates=store) as opening:
+    with start_run(make_plan(load_program([])), [*add, *delete, *dump], options, outputs, updates=store) as opening:
         with opening.phase("read"):
             transaction = _reserve(opening, store)
             stored = StoredClosure(transaction.folder)
@@ -86,7 +92,7 @@ def perform(
             )
             run = replace(opening, plan=task.plan, options=options.with_graphs(task.graphs))
             job = _Update(run, stored, program.awaits_shapes)
-            given = job.read(add, delete)
+            given = job.read(add, delete, dump)
             run, task = task.completed(run, given)
         incremental = job.summary["incremental"]
         with run.phase("reason"):
@@ -122,11 +128,11 @@ class _Update:
         self._added: Any = None
         self._known_already: Any = None
 
-    def read(self, add: Sequence[Any], delete: Sequence[Any]) -> dict[str, Any]:
+    def read(self, add: Sequence[Any], delete: Sequence[Any], dump: Sequence[Any]) -> dict[str, Any]:
         """Read the store and the changes, decide whether the update can be incremental, and give the changed input."""
         run, stored, plan = self.run, self.stored, self.run.plan
-        same = {"store's files": stored.manifest.tables, "changes": (add, delete)}
-        if (given := run.recall([*add, *delete], same)) is not None:
+        same = {"store's files": stored.manifest.tables, "changes": (add, delete, dump)}
+        if (given := run.recall([*add, *delete, *dump], same)) is not None:
             self.summary = run.resumption.recalled
             return given
         obstacle = self._obstacle()
@@ -134,7 +140,7 @@ class _Update:
         stated = rows.get(INPUT, run.engine.empty)
         if run.input != TRIPLE and not stored.manifest.graphs:
             stated = Graphs(run.engine, run.data).in_default(stated)
-        changes = read_changes(run, stated, add, delete, {RDF_TYPE, *plan.constants, *VOCABULARY})
+        changes = read_changes(run, stated, add, delete, dump, {RDF_TYPE, *plan.constants, *VOCABULARY})
         obstacle = obstacle or ("triples are deleted" if len(changes.deleted) else None)
         self.summary = {name: len(triples) for name, triples in vars(changes).items()}
         self.summary |= {"incremental": not obstacle, "reason": obstacle}
