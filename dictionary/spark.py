@@ -90,11 +90,11 @@ class SparkDictionary:
         return union_of(self._parts[1:]) if self.count > self.stored_count else None
 
     def open(self, terms: DataFrame, count: int, text_bytes: int, moved: Mapping[str, int]) -> None:
-        """Begin with the terms of a store."""
-        self._parts, self.held = [terms], None
-        self.count = self.stored_count = count
-        self.text_bytes = text_bytes
-        self._move(moved)
+        """Begin with the terms of a store, unless `restore` has brought back those and later ones."""
+        self.stored_count = count
+        if self.held is not None:
+            self._parts, self.held, self.count, self.text_bytes = [terms], None, count, text_bytes
+            self._move(moved)
 
     def take_in(self, terms: DataFrame, moved: Mapping[str, int]) -> None:
         """Begin with the terms of a store that is an input."""

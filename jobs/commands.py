@@ -95,18 +95,29 @@ def infer(
     flag("--add", "Triples to add to the store's input. Repeat it for more.", "INPUT", multiple=True),
     flag("--delete", "Triples to take out of it, before any are added.", "INPUT", multiple=True),
     flag("--replace", "A new dump of the whole input. Sorites finds what has changed.", "INPUT", multiple=True),
+    flag("--added", "Write the triples that the closure has gained.", "FILE"),
+    flag("--removed", "Write the triples that the closure has lost.", "FILE"),
     TOLERATE,
     EXIT_ZERO,
     groups="Reading Results Spark Limits",
 )
 def update(
-    store: str, add: Names, delete: Names, replace: Names, tolerate: Names, exit_zero: bool, flags: Flags
+    store: str,
+    add: Names,
+    delete: Names,
+    replace: Names,
+    added: str | None,
+    removed: str | None,
+    tolerate: Names,
+    exit_zero: bool,
+    flags: Flags,
 ) -> None:
     """Change the input of a store that infer wrote, and bring its closure up to date."""
     from sorites.jobs.arguments import options_and_outputs
-    from sorites.pipelines.infer.update import perform
+    from sorites.pipelines.infer.update import patch_files, perform
 
-    report = perform(store, add, delete, replace, tolerate, *options_and_outputs(store, flags))
+    options, outputs = options_and_outputs(store, flags, patch=patch_files(added, removed))
+    report = perform(store, add, delete, replace, tolerate, options, outputs)
     if not report["consistent"] and not exit_zero:
         sys.exit(INCONSISTENT)
 

@@ -90,6 +90,8 @@ class Relation:
                 runs.append(run)
         return Relation(tuple(filter(len, runs)))
 
+    without = minus
+
 
 EMPTY = Relation()
 Facts = Mapping[str, Relation]

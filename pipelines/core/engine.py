@@ -27,6 +27,9 @@ class RowSet(Growing, Protocol):
 
     def minus(self, other: Self) -> Self: ...
 
+    def without(self, subset: Self) -> Self:
+        """`minus` for rows that are all in this set. On Spark that takes no job."""
+
 
 Rows = TypeVar("Rows", bound=RowSet)
 GrowingRows = TypeVar("GrowingRows", bound=Growing)
@@ -37,6 +40,15 @@ Tally = dict[int, tuple[int, tuple[int, ...]]]
 def united(left: Mapping[str, GrowingRows], right: Mapping[str, GrowingRows]) -> dict[str, GrowingRows]:
     """The union of facts that have no row in common."""
     return {**left, **{name: left[name].plus(rows) if name in left else rows for name, rows in right.items()}}
+
+
+def minus_each(left: Mapping[str, Rows], right: Mapping[str, Rows]) -> dict[str, Rows]:
+    """The facts that are only on the left, without the relations that have none."""
+    return non_empty({name: rows.minus(right[name]) if name in right else rows for name, rows in left.items()})
+
+
+def non_empty(facts: Mapping[str, Rows]) -> dict[str, Rows]:
+    return {name: rows for name, rows in facts.items() if len(rows)}
 
 
 def same_rows(left: Rows, right: Rows) -> bool:

@@ -6,7 +6,7 @@ from itertools import takewhile
 from typing import Any, Generic
 
 from sorites.pipelines.core.data import Data
-from sorites.pipelines.core.engine import Engine, PlainStratum, Rows, StrataEngine, united
+from sorites.pipelines.core.engine import Engine, PlainStratum, Rows, StrataEngine, minus_each, united
 from sorites.pipelines.core.equality import Groups
 from sorites.pipelines.core.monitor import Monitor
 from sorites.pipelines.core.values.computation import compute_values, type_errors
@@ -117,13 +117,13 @@ class Evaluation(Generic[Rows]):
                 state.true = self._close(definite, true, {})
             state.alternating = True
         elif state.possible is None:
-            state.possible = self._close(clauses, united(true, self._difference(state.undefined, true)), blockers=true)
+            state.possible = self._close(clauses, united(true, minus_each(state.undefined, true)), blockers=true)
             # A NOT is true or false for its values even where it is undefined whether the rule asks about them.
             state.true = true | {name: rows for name, rows in state.possible.items() if name.startswith(f"{DEMAND}#")}
         else:
             state.true = self._close(clauses, true, blockers=state.possible)
             if not stratum.alternating or _size(state.true) in (_size(true), _size(state.possible)):
-                state.undefined = self._difference(state.possible, state.true)
+                state.undefined = minus_each(state.possible, state.true)
                 state.stratum, state.alternating = state.stratum + 1, False
             state.possible = None
 
@@ -135,8 +135,7 @@ class Evaluation(Generic[Rows]):
         From a plain stratum, the engine may go on to later ones. The state is then at the last of those.
         """
         state = self._state
-        old, delta = state.old or {}, dict(facts) if state.delta is None else state.delta
-        state.old = state.delta = None
+        old, delta = self._old_and_delta(clauses, facts, blockers)
         groups = self.groups if self.plan.equality and self.plan.equality.merged else None
         deadline = self.monitor.deadline
         while True:
@@ -161,6 +160,15 @@ class Evaluation(Generic[Rows]):
                 return old
             if not self.monitor.may_go_on():
                 return united(old, delta)
+
+    def _old_and_delta(
+        self, clauses: Sequence[Clause], facts: Mapping[str, Rows], blockers: Mapping[str, Rows]
+    ) -> tuple[dict[str, Rows], dict[str, Rows]]:
+        """Where a fixpoint starts: in the middle, if the state is from there, or else with all facts as the delta."""
+        state = self._state
+        start = state.old or {}, dict(facts) if state.delta is None else state.delta
+        state.old = state.delta = None
+        return start
 
     def _plain_strata(self) -> list[PlainStratum]:
         """The current stratum, and the plain ones that follow it without a gap."""
@@ -187,10 +195,6 @@ class Evaluation(Generic[Rows]):
     @staticmethod
     def _meets(stratum: Stratum, undefined: Mapping[str, Rows]) -> bool:
         return any(atom.relation in undefined for clause in stratum.clauses for atom in clause.atoms)
-
-    def _difference(self, left: Mapping[str, Rows], right: Mapping[str, Rows]) -> dict[str, Rows]:
-        differences = {name: rows.minus(right.get(name, self.engine.empty)) for name, rows in left.items()}
-        return {name: rows for name, rows in differences.items() if len(rows)}
 
 
 def _size(facts: Mapping[str, Rows]) -> int:

@@ -1,13 +1,13 @@
 """What comes before evaluation: ids for the plan's constants, and the facts that do not come from the input."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timezone
 from typing import Any
 
 from sorites.formats.rdf.terms import column_names
 from sorites.pipelines.core.data import Data
-from sorites.pipelines.core.engine import Engine, Rows
+from sorites.pipelines.core.engine import Engine, Rows, minus_each, united
 from sorites.pipelines.core.graphs import Graphs
 from sorites.rules.datatypes.values import literal, value_key
 from sorites.rules.planning.graphs import GRAPHS, IN_GRAPH, in_graph
@@ -35,16 +35,17 @@ def initial_facts(
 ) -> dict[str, Rows]:
     """The rows `given`, the facts that the rule files state, and the facts about terms. The plan has ids."""
     refuse_functions(plan.function_atoms, given)
-    facts = dict(given)
-    stated: dict[str, list[list[int]]] = defaultdict(list)
-    for fact in plan.facts:
-        stated[fact.relation].append([term for term in fact.terms if isinstance(term, int)])
-    for name, rows in stated.items():
-        known = facts.get(name, engine.empty)
-        facts[name] = known.plus(engine.literal_rows(rows).minus(known))
+    facts = united(given, minus_each(stated_facts(plan, engine), given))
     if DATASET in facts:
         facts = _by_graph(plan, engine, data, facts)
     return facts | facts_about_terms(plan, engine, data, given if only_their_terms else None)
+
+
+def stated_facts(plan: Plan, engine: Engine[Rows]) -> dict[str, Rows]:
+    stated: dict[str, list[list[int]]] = defaultdict(list)
+    for fact in plan.facts:
+        stated[fact.relation].append([term for term in fact.terms if isinstance(term, int)])
+    return {name: engine.literal_rows(rows) for name, rows in stated.items()}
 
 
 def _by_graph(plan: Plan, engine: Engine[Rows], data: Data[Any], facts: dict[str, Rows]) -> dict[str, Rows]:
@@ -71,12 +72,21 @@ def facts_about_terms(
     plan: Plan, engine: Engine[Rows], data: Data[Any], within: Mapping[str, Rows] | None
 ) -> dict[str, Rows]:
     """About the plan's constants and the terms `within` some facts, or else about all the terms that `data` knows."""
-    if not (wanted := [n.removeprefix(TERM_RELATIONS) for n in plan.arities if n.startswith(TERM_RELATIONS)]):
+    if within is None or not _term_relations(plan):
+        return facts_about(plan, engine, data, None)
+    tables = [engine.table(engine.literal_rows([[int(term)] for term in plan.constants]), 1)]
+    tables += (engine.table(rows, plan.arities.get(name, 3)) for name, rows in within.items())
+    return facts_about(plan, engine, data, tables)
+
+
+def _term_relations(plan: Plan) -> list[str]:
+    return [name.removeprefix(TERM_RELATIONS) for name in plan.arities if name.startswith(TERM_RELATIONS)]
+
+
+def facts_about(plan: Plan, engine: Engine[Rows], data: Data[Any], tables: Sequence[Any] | None) -> dict[str, Rows]:
+    """About the terms in some tables, or else about all."""
+    if not (wanted := _term_relations(plan)):
         return {}
     from sorites.pipelines.core.term_facts import term_facts
 
-    tables = None
-    if within is not None:
-        tables = [engine.table(engine.literal_rows([[int(term)] for term in plan.constants]), 1)]
-        tables += (engine.table(rows, plan.arities.get(name, 3)) for name, rows in within.items())
     return {TERM_RELATIONS + name: engine.rows(rows) for name, rows in term_facts(data, wanted, tables).items()}

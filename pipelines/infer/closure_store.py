@@ -11,6 +11,7 @@ from sorites.dictionary.store.transaction import Part, Transaction
 from sorites.errors import InputError
 from sorites.formats.rdf.graphs import QUAD_COLUMNS
 from sorites.formats.rdf.terms import column_names
+from sorites.pipelines.core.maintenance.difference import Difference
 from sorites.pipelines.infer.task import Task
 from sorites.pipelines.runtime.run import Run
 from sorites.rules.planning.digest import plan_digest
@@ -21,6 +22,9 @@ INPUT, INFERRED, STATED, EQUAL = "input", "inferred", "stated", "equal"
 FACTS, STATE = "facts:", "state:"
 # Each update adds a generation of small files. With this many, the next one writes the store anew.
 _MOST_GENERATIONS = 30
+# Removed rows slow each reader down. A table is written again when they are this share of it, or if that costs nothing.
+_MOST_REMOVED, _FEW_ROWS = 0.1, 10_000
+_REMOVED = "removed from "
 
 
 @dataclass(frozen=True)
@@ -67,9 +71,24 @@ class StoredClosure:
         return self.rows
 
     @property
-    def is_crowded(self) -> bool:
-        paths = (file.path for files in (*self.files.values(), *self.manifest.tables.values()) for file in files)
-        return len({path.partition("/")[0] for path in paths}) >= _MOST_GENERATIONS
+    def output(self) -> list[str]:
+        """The tables that a reader of the store sees."""
+        return [INFERRED] if self.inferred_only else [STATED if STATED in self.files else INPUT, INFERRED]
+
+    def files_to_keep(self, closure: Closure, differences: Mapping[str, Difference[Any]]) -> Tables:
+        """The files of the tables that need not be written again. With none, the terms too are written anew."""
+        files = self.manifest.files
+        generations = {file.path.partition("/")[0] for file in (*files, *manifest.removal_files(files))}
+        kept = {
+            name: self.files.get(name, [])
+            for name, difference in differences.items()
+            if name in closure.tables
+            and (name in self.output) == (name in closure.output)
+            and not _is_worth_rewriting(self.files.get(name, []), len(difference.lost))
+        }
+        # Only writing the terms anew tells whether the last one of RDF 1.2 has gone, and older releases could read.
+        may_be_older = self.manifest.rdf_12 and any(files and name not in kept for name, files in self.files.items())
+        return {} if INPUT not in kept or may_be_older or len(generations) >= _MOST_GENERATIONS else kept
 
 
 def save(
@@ -79,33 +98,29 @@ def save(
     closure: Closure,
     report: Mapping[str, Any],
     earlier: StoredClosure | None = None,
+    differences: Mapping[str, Difference[Any]] | None = None,
 ) -> None:
-    """Write and commit the store.
-
-    A table that has only grown since `earlier` keeps its files, and gains one or more.
-    """
-    earlier = None if earlier and earlier.is_crowded else earlier
-    files: Tables = {name: [] for name in closure.tables}
+    """Write and commit the store. Where a table has one of the `differences` to `earlier`, only that is written."""
+    files = earlier.files_to_keep(closure, differences or {}) if earlier else {}
+    earlier = earlier if files else None
     width = closure.tables[INPUT][1]
     parts: dict[str, Part[Any]] = {}
     for number, (name, (rows, arity)) in enumerate(closure.tables.items()):
         folder = "triples" if name in closure.output else name if name.isalpha() else f"relation-{number}"
-        if earlier and name in earlier.rows and _are_output(earlier.files[name]) <= {name in closure.output}:
-            added = rows.minus(earlier.rows[name])
-            if len(earlier.rows[name]) + len(added) == len(rows):
-                files[name], rows = list(earlier.files[name]), added
-        if len(rows):
-            parts[name] = Part(run.engine.table(rows, arity), folder, _columns(name, arity), len(rows))
-    had_rdf_12 = bool(earlier and earlier.manifest.rdf_12)
-    if earlier and had_rdf_12 and any(kept and not files.get(name) for name, kept in earlier.files.items()):
-        # The last term of RDF 1.2 may have gone. Writing the terms anew tells, and the store may be version 1 again.
-        return save(run, transaction, task, closure, report)
-    if not earlier and not parts.keys() & closure.output:
+        columns, lost = _columns(name, arity), run.engine.empty
+        if differences and name in files:
+            rows, lost = differences[name].gained, differences[name].lost
+        for key, part, names in ((name, rows, columns), (_REMOVED + name, lost, manifest.removal_columns(columns))):
+            if len(part):
+                parts[key] = Part(run.engine.table(part, arity), folder, names, len(part))
+    if not any(name in parts or files.get(name) for name in closure.output):
         # Other tools find the columns even of an empty graph.
         parts[INFERRED] = Part(run.engine.table(run.engine.empty, width), "triples", _columns(INFERRED, width), 0)
     written = run.data.write_parts(transaction, parts, extending=earlier is not None)
-    for name in parts:
-        files[name] += written.tables[name]
+    for name in closure.tables:
+        removed = tuple(written.tables.get(_REMOVED + name, ()))
+        kept = (file._replace(removed=file.removed + removed) for file in files.get(name, ()))
+        files[name] = [*kept, *(written.tables[name] if name in parts else ())]
     graph = {
         "terms": [*(earlier.manifest.tables["terms"] if earlier else ()), *written.tables["terms"]],
         "triples": [file for name in closure.output for file in files[name]],
@@ -125,12 +140,14 @@ def save(
         "plan": plan_digest(task.plan),
         "report": report,
     }
-    has_graphs, rdf_12 = width == len(QUAD_COLUMNS), had_rdf_12 or written.rdf_12
+    has_graphs, rdf_12 = width == len(QUAD_COLUMNS), bool(earlier and earlier.manifest.rdf_12) or written.rdf_12
     transaction.commit(Manifest(graph, described, has_graphs, rdf_12=rdf_12))
 
 
-def _are_output(files: list[DataFile]) -> set[bool]:
-    return {"/triples/" in file.path for file in files}
+def _is_worth_rewriting(files: list[DataFile], lost: int) -> bool:
+    in_files = sum(file.rows for file in files)
+    removed = in_files - manifest.row_count(files) + lost
+    return lost > 0 and (in_files <= _FEW_ROWS or removed > in_files * _MOST_REMOVED)
 
 
 def _columns(table: str, arity: int) -> tuple[str, ...]:

@@ -26,6 +26,23 @@ _KINDS_OF_CLASS = owl("Class"), rdfs("Class"), owl("Restriction"), rdfs("Datatyp
 _STANDARD = f"^<(?:{'|'.join(map(re.escape, STANDARD_PREFIXES.values()))})"
 
 
+class Written:
+    """Tells the conclusions that are written from those that are not."""
+
+    def __init__(self, engine: Engine[Any], data: Data[Any], task: Task) -> None:
+        self.clause = written_triples(task.program.omitted, task.named_only)
+        constants = sorted(map(str, self.clause.constants))
+        ids = dict(zip(constants, data.ids(constants), strict=True))
+        (self._test,) = self.clause.map_constants(lambda term: ids[str(term)]).filters
+        self._engine, self._columns = engine, (*_COLUMNS, GRAPH) if task.graphs == "separate" else _COLUMNS
+
+    def select(self, triples: Any) -> Any:
+        return self._engine.select(triples, self._columns, self._test)
+
+    def left_out(self, triples: Any) -> Any:
+        return self._engine.select(triples, self._columns, _not(self._test))
+
+
 class Conclusions:
     """The conclusions of one model. A triple of the input is always kept, even if it is a tautology."""
 
@@ -33,10 +50,7 @@ class Conclusions:
         self.engine, self.data, self.monitor, self.model = engine, data, monitor, model
         self.canonical = canonical = task.same_as == "canonical"
         self.has_graphs = task.graphs == "separate"
-        self._columns = (*_COLUMNS, GRAPH) if self.has_graphs else _COLUMNS
-        self.written = written_triples(task.program.omitted, task.named_only)
-        constants = sorted(map(str, self.written.constants))
-        self._ids = dict(zip(constants, data.ids(constants), strict=True))
+        self.written = Written(engine, data, task)
         self._mapping = self._aliases = engine.empty
         self._derived: Any = None
         if (groups := model.groups) is not None:
@@ -47,6 +61,10 @@ class Conclusions:
                 self._mapping, self._aliases = groups.canonical_names(standard)
             elif len(groups.mapping) and groups.equality.merged:
                 self._mapping = groups.members()
+
+    @property
+    def renames_terms(self) -> bool:
+        return len(self._mapping) > 0
 
     def facts(self, facts: Mapping[str, Any], name: str, arity: int) -> Any:
         """A relation as the user gets it. With separate graphs, a named one has only what the default one lacks."""
@@ -74,21 +92,14 @@ class Conclusions:
         if not (groups and len(aliases := self._aliases)):
             derived = closure.minus(given)
             self._derived = None if len(self._mapping) else derived
-            return given, self.writable(derived)
+            return given, self.written.select(derived)
         # Equations within a group have become reflexive, and the mapping says what they said.
         stated = engine.substitute(given, 3, aliases).minus(groups.reflexive_triples(aliases))
-        return stated, self.writable(closure.minus(stated).plus(groups.mapping_triples(aliases)))
+        return stated, self.written.select(closure.minus(stated).plus(groups.mapping_triples(aliases)))
 
     def unwritten(self) -> Any:
         """The derived triples that are not written, which an update needs. It is None if terms have been merged."""
-        return None if self._derived is None else self.engine.select(self._derived, self._columns, _not(self._test()))
-
-    def writable(self, triples: Any) -> Any:
-        return self.engine.select(triples, self._columns, self._test())
-
-    def _test(self) -> Expression:
-        (test,) = self.written.map_constants(lambda term: self._ids[str(term)]).filters
-        return test
+        return None if self._derived is None else self.written.left_out(self._derived)
 
 
 def written_triples(omitted: Sequence[Sequence[str]], named_only: bool) -> Clause:

@@ -69,8 +69,15 @@ class Inference(Relations):
     """The closure's true triples. `undefined` has the triples and relations that negation leaves undecided."""
 
     def __init__(
-        self, run: Run, task: Task, sources: Sequence[Any], given: Mapping[str, Any], model: Model[Any]
+        self,
+        run: Run,
+        task: Task,
+        sources: Sequence[Any],
+        given: Mapping[str, Any],
+        model: Model[Any],
+        derived: tuple[Any, Any] | None = None,
     ) -> None:
+        """An update may know the `derived` triples already: those that are written, and the others."""
         conclusions = Conclusions(run.engine, run.data, run.monitor, model, task)
         reports_ignored = any(rule.origin.reports_ignored for rule in task.program.rules)
         read = {t for rule in task.program.rules for atom in rule.body for t in atom.terms if isinstance(t, str)}
@@ -83,10 +90,13 @@ class Inference(Relations):
             noted = patterns_searched(read) if reports_ignored else ()
             stated, inferred, unwritten, axioms = run.passes.merged(
                 model.true,
-                conclusions.written,
+                conclusions.written.clause,
                 [*noted, (None, SH_RULE, None), *(imports.PATTERNS if task.imports else ())],
             )
             given, self._unwritten = {**given, TRIPLE: stated}, lambda: unwritten
+        elif derived and not conclusions.renames_terms:
+            stated, (inferred, unwritten) = given[TRIPLE], derived
+            self._unwritten = lambda: unwritten
         else:
             kept = given[run.input]
             # With separate graphs, all that can be retracted is held for each graph.
@@ -98,7 +108,7 @@ class Inference(Relations):
 
         true = {name: conclusions.facts(model.true, name, task.arity(name)) for name in task.relations}
         undefined = {name: conclusions.facts(model.undefined, name, task.arity(name)) for name in task.relations}
-        undefined_triples = conclusions.writable(conclusions.facts(model.undefined, TRIPLE, 3))
+        undefined_triples = conclusions.written.select(conclusions.facts(model.undefined, TRIPLE, 3))
         triples = with_labels_of_input(run, sources, given, inferred) if task.inferred_only else stated.beside(inferred)
         counts = {"input": given[run.input], "inferred": inferred, "output": triples, "undefined": undefined_triples}
         counts |= {"retracted": retracted} if task.plan.cycled else {}
@@ -151,7 +161,7 @@ class Inference(Relations):
         if source != TRIPLE and not len((graphs := Graphs(self._run.engine, self._run.data)).named(given[source])):
             tables = {name: (graphs.of_default(rows), 3) for name, rows in triples.items()}
         tables |= {FACTS + name: (rows, plan.arities[name]) for name, rows in given.items() if name != source}
-        if self.report["partial"] or plan.non_monotone or source != TRIPLE:
+        if self.report["partial"] or model.undefined or plan.depends_on_order or source != TRIPLE:
             return Closure(tables, output, None)
         rest = self._unwritten()
         state = model.true if rest is None else {**model.true, TRIPLE: rest}

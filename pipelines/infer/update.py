@@ -1,7 +1,7 @@
 """The `update` pipeline: changes the input of a stored closure, and makes the closure what a new run would give.
 
-Additions are the delta of a semi-naive evaluation that goes on from the stored state. Deletions, and rules that
-are not monotone, compute the closure again.
+The stored model is maintained where that is possible and cheaper, and else computed again. Either way, only the
+difference is written.
 """
 
 import os
@@ -17,21 +17,23 @@ from sorites.formats.io.options import WriteOptions
 from sorites.formats.paths.layouts import names_a_store
 from sorites.formats.rdf.graphs import DEFAULT_GRAPH, columns_for
 from sorites.formats.sources import paths_among
-from sorites.pipelines.core.engine import beside
-from sorites.pipelines.core.evaluation import Evaluation, EvaluationState, Model
 from sorites.pipelines.core.graphs import Graphs
+from sorites.pipelines.core.maintenance.difference import Difference
+from sorites.pipelines.core.maintenance.overdeletion import NotIncremental
 from sorites.pipelines.core.options import Options, PathLike, RunOptions, as_list, takes_run_options
-from sorites.pipelines.core.preparation import clock, facts_about_terms, with_ids
+from sorites.pipelines.core.preparation import clock
 from sorites.pipelines.infer.changes import Changes, read_changes
 from sorites.pipelines.infer.closure_store import EQUAL, FACTS, INFERRED, INPUT, STATE, StoredClosure, save
 from sorites.pipelines.infer.ignored.constructs import VOCABULARY
 from sorites.pipelines.infer.inference import Inference
+from sorites.pipelines.infer.patch import closure_difference, table_differences
+from sorites.pipelines.infer.stored_model import Maintained, maintained
 from sorites.pipelines.infer.task import Task
 from sorites.pipelines.runtime.outputs import Outputs
+from sorites.pipelines.runtime.result import Result
 from sorites.pipelines.runtime.run import Run
 from sorites.pipelines.runtime.setup import start_run
 from sorites.rules.planning.digest import plan_digest
-from sorites.rules.planning.lowering import CLOCK
 from sorites.rules.planning.planner import make_plan
 from sorites.rules.program import RDF_TYPE, TRIPLE
 from sorites.rules.sets.loading import load_program
@@ -44,16 +46,25 @@ def update(
     delete: Any = (),
     *,
     replace: Any = (),
+    added: PathLike | None = None,
+    removed: PathLike | None = None,
+    overwrite: bool = False,
     tolerate: str | Sequence[str] = (),
     **options: Unpack[RunOptions],
 ) -> dict[str, Any]:
     """Change the input of a store that `infer` wrote, and bring its closure up to date. It gives the report.
 
     `add` and `delete` are each what `infer` takes as its source. So is `replace`, which is the whole new input and
-    goes with neither. The constraints in `tolerate` only warn from now on.
+    goes with neither. `added` and `removed` name files for what the closure gains and loses, which replace existing
+    ones only with `overwrite`. The constraints in `tolerate` only warn from now on.
     """
     changes = as_list(add), as_list(delete), as_list(replace)
-    return perform(os.fspath(store), *changes, as_list(tolerate), Options.of(options))
+    outputs = Outputs(writing=WriteOptions(overwrite=overwrite), patch=patch_files(added, removed), of_command=False)
+    return perform(os.fspath(store), *changes, as_list(tolerate), Options.of(options), outputs)
+
+
+def patch_files(added: PathLike | None, removed: PathLike | None) -> dict[str, str]:
+    return {side: os.fspath(path) for side, path in (("gained", added), ("lost", removed)) if path is not None}
 
 
 def perform(
@@ -63,9 +74,9 @@ def perform(
     dump: Sequence[Any],
     tolerate: Sequence[str],
     options: Options,
-    outputs: Outputs | None = None,
+    outputs: Outputs,
 ) -> dict[str, Any]:
-    """The steps of `update`, for the function and for the command. Only the command has `outputs`."""
+    """The steps of `update`, for the function and for the command."""
     if not add and not delete and not dump:
         raise UsageError("there is nothing to change. Give --add, --delete or --replace.")
     if dump and (add or delete):
@@ -77,35 +88,30 @@ def perform(
         with opening.phase("read"):
             transaction = _reserve(opening, store)
             stored = StoredClosure(transaction.folder)
-            program = load_program(stored.rules, stored.rules, prefixes=stored.prefixes)
-            tolerate = sorted({*stored.tolerate, *tolerate})
-            task = Task(
-                program,
-                {},
-                None,
-                stored.inferred_only,
-                stored.same_as,
-                False,
-                stored.graphs,
-                stored.named_only,
-                tolerate,
-            )
+            task = _stored_task(stored, tolerate)
             run = replace(opening, plan=task.plan, options=options.with_graphs(task.graphs))
-            job = _Update(run, stored, program.awaits_shapes)
-            given = job.read(add, delete, dump)
-            run, task = task.completed(run, given)
-        incremental = job.summary["incremental"]
+            _check_patch(run, outputs, store)
+            job = _Update(run, task, stored)
+            job.read(add, delete, dump)
+        run = job.run
         with run.phase("reason"):
-            model = job.extended() if incremental else run.evaluate(given, only_their_terms=True)
+            outcome = job.reason()
         with run.phase("collect"):
-            result = Inference(run, task, [store], given, model)
-            result.report["update"] = change = job.summary
+            result = job.result(outcome, store)
+            closure = result._closure()
+            known = {INPUT: job.change, **(outcome.differences if closure.state == "rest" else {})}
+            differences = table_differences(run, stored, closure, known if run.input == TRIPLE else {})
+            patch = closure_difference(run, stored, closure, differences)
+            result.report["update"] = job.summary | {side: len(rows) for side, rows in vars(patch).items()}
+        # The patch comes first: once the store is new, a second run would find nothing to put into it.
+        for side, path in outputs.patch.items():
+            Result(run, getattr(patch, side), {}).write(path, overwrite=outputs.writing.overwrite)
         with run.phase("write"):
-            save(run, transaction, task, result._closure(), result.report, stored if incremental else None)
-        if outputs:
+            save(run, transaction, job.task, closure, result.report, stored, differences)
+        if outputs.of_command:
             now = "now {input:,} input and {inferred:,} inferred".format_map(result.report["triples"])
-            summary = f"{change['added']:,} triples added, {change['deleted']:,} deleted; {now}"
-            outputs.finish(run, result.report, summary)
+            summary = "{added:,} triples added, {deleted:,} deleted".format_map(job.summary)
+            outputs.finish(run, result.report, f"{summary}; {now}")
     return result.report
 
 
@@ -118,96 +124,93 @@ def _reserve(run: Run, store: str) -> Transaction:
     return run.data.reservations.reserve_store(store)
 
 
-class _Update:
-    def __init__(self, run: Run, stored: StoredClosure, awaits_shapes: bool) -> None:
-        self.run = run
-        self._awaits_shapes = awaits_shapes
-        self.stored = stored
-        self.summary: dict[str, Any] = {}
-        self._old: dict[str, Any] = {}
-        self._added: Any = None
-        self._known_already: Any = None
+def _stored_task(stored: StoredClosure, tolerate: Sequence[str]) -> Task:
+    return Task(
+        load_program(stored.rules, stored.rules, prefixes=stored.prefixes),
+        inferred_only=stored.inferred_only,
+        same_as=stored.same_as,
+        graphs=stored.graphs,
+        named_only=stored.named_only,
+        tolerate=sorted({*stored.tolerate, *tolerate}),
+    )
 
-    def read(self, add: Sequence[Any], delete: Sequence[Any], dump: Sequence[Any]) -> dict[str, Any]:
-        """Read the store and the changes, decide whether the update can be incremental, and give the changed input."""
-        run, stored, plan = self.run, self.stored, self.run.plan
+
+def _check_patch(run: Run, outputs: Outputs, store: str) -> None:
+    """Only the store tells whether the files must be able to hold graphs."""
+    for path in outputs.patch.values():
+        writing = WriteOptions(overwrite=outputs.writing.overwrite, graphs=run.options.reading.graphs)
+        run.data.check_output(path, writing, [*run.inputs, store])
+
+
+class _Update:
+    """`read` gives it the `change` of the input. With `--rules shacl`, that also completes the run and the task."""
+
+    def __init__(self, run: Run, task: Task, stored: StoredClosure) -> None:
+        self.run, self.task, self._stored = run, task, stored
+        self._obstacle = _obstacle(task, stored)
+
+    def read(self, add: Sequence[Any], delete: Sequence[Any], dump: Sequence[Any]) -> None:
+        run, stored = self.run, self._stored
         same = {"store's files": stored.manifest.tables, "changes": (add, delete, dump)}
-        if (given := run.recall([*add, *delete, *dump], same)) is not None:
-            self.summary = run.resumption.recalled
-            return given
-        obstacle = self._obstacle()
-        rows = stored.open(run, [name for name in stored.files if not obstacle or name.startswith((INPUT, FACTS))])
+        recalled = run.recall([*add, *delete, *dump], same)
+        rows = stored.open(run, [n for n in stored.files if not (self._obstacle and n.startswith((STATE, EQUAL)))])
         stated = rows.get(INPUT, run.engine.empty)
         if run.input != TRIPLE and not stored.manifest.graphs:
             stated = Graphs(run.engine, run.data).in_default(stated)
-        changes = read_changes(run, stated, add, delete, dump, {RDF_TYPE, *plan.constants, *VOCABULARY})
-        obstacle = obstacle or ("triples are deleted" if len(changes.deleted) else None)
-        self.summary = {name: len(triples) for name, triples in vars(changes).items()}
-        self.summary |= {"incremental": not obstacle, "reason": obstacle}
-        self._warn(changes, obstacle)
-        given = {name.removeprefix(FACTS): facts for name, facts in rows.items() if name.startswith(FACTS)}
+        if recalled is None:
+            found = read_changes(run, stated, add, delete, dump, {RDF_TYPE, *run.plan.constants, *VOCABULARY})
+            self._warn_of_absent(found.absent)
+            run.resumption.remember(recalled := vars(found) | clock(run.plan, run.engine, run.data))
+        now = dict(recalled)
+        changes = Changes(now.pop("added"), now.pop("deleted"), now.pop("absent"))
+        self.summary: dict[str, Any] = {name: len(triples) for name, triples in vars(changes).items()}
+        self.change = Difference(changes.added, changes.deleted)
+        facts = {name.removeprefix(FACTS): facts for name, facts in rows.items() if name.startswith(FACTS)}
+        self._kept = facts | now | {run.input: stated.without(changes.deleted)}
+        self._given = self._kept | {run.input: self._kept[run.input].beside(changes.added)}
+        self.run, self.task = self.task.completed(run, self._given)
+
+    def reason(self) -> Maintained:
+        obstacle = self._obstacle
         if not obstacle:
-            return given | {TRIPLE: self._place(stated, changes.added)}
-        stored.rows.clear()
-        given[run.input] = stated.minus(changes.deleted).plus(changes.added)
-        given.pop(CLOCK.relation, None)
-        given |= clock(plan, run.engine, run.data)
-        run.resumption.remember(given, self.summary)
-        return given
-
-    def extended(self) -> Model[Any]:
-        """The model, evaluated from the stored state with the added triples as the delta."""
-        run, engine = self.run, self.run.engine
-        plan = with_ids(run.plan, run.data)
-        evaluation = Evaluation(plan, engine, run.data, run.monitor)
-        mapping = self.stored.rows.get(EQUAL, engine.empty)
-        delta = facts_about_terms(plan, engine, run.data, {TRIPLE: self._added})
-        if len(mapping):
-            delta[TRIPLE] = self._added
-            delta = {name: engine.substitute(rows, plan.arities[name], mapping) for name, rows in delta.items()}
-        delta = {name: rows.minus(self._old.get(name, engine.empty)) for name, rows in delta.items()}
-        if not len(mapping):
-            delta[TRIPLE] = self._added.minus(self._known_already)
-        return evaluation.model(EvaluationState({}, old=self._old, delta=delta, representatives=mapping))
-
-    def _place(self, stated: Any, added: Any) -> Any:
-        """Put the model together again, and give the new input.
-
-        The input and the model are made of the same parts, so that later their difference takes no search.
-        """
-        rows, empty = self.stored.rows, self.run.engine.empty
-        self._old = {name.removeprefix(STATE): facts for name, facts in rows.items() if name.startswith(STATE)}
-        self._added, state = added, self._old.get(TRIPLE, empty)
-        if len(rows.get(EQUAL, empty)):
-            return stated.beside(added)
-        derived = state if self.stored.state == "whole" else rows.get(INFERRED, empty).beside(state)
-        unknown = added.minus(derived)
-        self._known_already = known = added.minus(unknown)
-        self._added = known.beside(unknown)
-        if self.stored.state == "rest":
-            self._old[TRIPLE] = beside([stated, known, derived.minus(known)])
-        return stated.beside(self._added)
-
-    def _obstacle(self) -> str | None:
-        """The reason why even additions cannot go on from the stored closure, if there is one."""
-        if cause := self.run.plan.non_monotone or (self.run.plan.reads_clock and "NOW"):
-            return f"the rules have {cause}"
-        if self._awaits_shapes:
-            return "the rules are in the input"
-        if self.run.input != TRIPLE:
-            return "the graphs are separate"
-        if self.stored.state is None:
-            return "the stored closure is partial"
-        if self.stored.plan != plan_digest(self.run.plan):
-            return "another version of Sorites wrote the store"
-        return None
-
-    def _warn(self, changes: Changes, obstacle: str | None) -> None:
-        run, warn = self.run, self.run.monitor.warn
-        if len(changes.absent):
-            columns = columns_for(run.options.reading)
-            (row,) = run.data.to_polars(run.engine.table(changes.absent, len(columns)), columns, 1).rows()
-            example = [term for term in row if term != DEFAULT_GRAPH]
-            warn(f"triples to delete that are not in the input: {len(changes.absent):,}, such as {' '.join(example)}")
+            try:
+                outcome = maintained(self.run, self.task, self._stored, self._kept, self.change)
+            except NotIncremental as error:
+                obstacle = str(error)
         if obstacle:
-            warn(f"{obstacle}, so the whole closure is computed again.")
+            self.run.monitor.warn(f"{obstacle}, so the whole closure is computed again.")
+            outcome = Maintained(self.run.evaluate(self._given, only_their_terms=True))
+        self.summary |= {"incremental": not obstacle, "reason": obstacle, "overdeleted": outcome.overdeleted}
+        return outcome
+
+    def result(self, outcome: Maintained, store: str) -> Inference:
+        tables, empty, derived = self._stored.rows, self.run.engine.empty, None
+        if changed := outcome.differences:
+            inferred, unwritten = (changed[n].applied_to(tables.get(n, empty)) for n in (INFERRED, STATE + TRIPLE))
+            derived = inferred, unwritten
+        return Inference(self.run, self.task, [store], self._given, outcome.model, derived)
+
+    def _warn_of_absent(self, absent: Any) -> None:
+        if len(absent):
+            run, columns = self.run, columns_for(self.run.options.reading)
+            (row,) = run.data.to_polars(run.engine.table(absent, len(columns)), columns, 1).rows()
+            example = " ".join(term for term in row if term != DEFAULT_GRAPH)
+            run.monitor.warn(f"triples to delete that are not in the input: {len(absent):,}, such as {example}")
+
+
+def _obstacle(task: Task, stored: StoredClosure) -> str | None:
+    """The reason why no change at all can go on from the stored closure, if there is one."""
+    if cause := task.plan.depends_on_order or (task.plan.reads_clock and "NOW"):
+        return f"the rules have {cause}"
+    if task.program.awaits_shapes:
+        return "the rules are in the input"
+    if task.graphs == "separate":
+        return "the graphs are separate"
+    report = stored.manifest.closure.get("report", {})
+    if stored.state is None and report.get("partial"):
+        return "the stored closure is partial"
+    if stored.state is None and report.get("undefined"):
+        return "the stored closure has undefined facts"
+    if stored.state is None or stored.plan != plan_digest(task.plan):
+        return "another version of Sorites wrote the store"
+    return None

@@ -21,7 +21,10 @@ from sorites.pipelines.runtime.run import Run
 
 @dataclass(frozen=True)
 class Outputs:
-    """`path` gets the result's triples. The last three are for `infer`, and their keys are names of relations."""
+    """`path` gets the result's triples. The keys of `relations` and `undefined_relations` are names of relations.
+
+    `update` has a `patch` of what the closure has "gained" and "lost", which it writes from Python too.
+    """
 
     path: str | None = None
     writing: WriteOptions = field(default_factory=WriteOptions)
@@ -29,10 +32,16 @@ class Outputs:
     relations: Mapping[str, str] = field(default_factory=dict)
     undefined_relations: Mapping[str, str] = field(default_factory=dict)
     undefined_triples: Sequence[str] = ()
+    patch: Mapping[str, str] = field(default_factory=dict)
+    of_command: bool = True
+
+    @property
+    def other_triples(self) -> list[str]:
+        return [*self.undefined_triples, *self.patch.values()]
 
     @property
     def results(self) -> list[str]:
-        others = [*self.relations.values(), *self.undefined_relations.values(), *self.undefined_triples]
+        others = [*self.relations.values(), *self.undefined_relations.values(), *self.other_triples]
         return others if self.path is None else [self.path, *others]
 
     @property
@@ -63,7 +72,7 @@ class Outputs:
             from sorites.pipelines.runtime.relations import check_export
 
             check_export(run.data, path, self.writing.overwrite, run.inputs)
-        for path in self.undefined_triples:
+        for path in self.other_triples:
             run.data.check_output(
                 path, WriteOptions(overwrite=self.writing.overwrite, graphs=self.writing.graphs), run.inputs
             )

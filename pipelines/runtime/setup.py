@@ -29,11 +29,14 @@ def start_run(
     A command has `outputs`, and its run ends with the block. A call from Python has none, and its data stays until
     the result is closed. If the block fails, no new file stays, but what can be resumed does.
     """
-    is_command, outputs = outputs is not None, outputs or Outputs()
+    is_command, outputs = bool(outputs and outputs.of_command), outputs or Outputs()
     contexts = [context.file for context in options.reading.contexts]
     inputs, monitor = [*sources, *facts, *rule_files, *contexts], Monitor(options)
     # A result in Python may be asked for a GraphFrame. A command needs GraphFrames only to group equal terms.
-    results, graphframes = [updates] if updates else outputs.results, not is_command or plan.equality is not None
+    results, graphframes = (
+        [updates, *outputs.other_triples] if updates else outputs.results,
+        not is_command or plan.equality is not None,
+    )
     backend = Backend(
         inputs, [*results, *outputs.others(options)], options, monitor, updates or outputs.path, graphframes
     )

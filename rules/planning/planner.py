@@ -8,7 +8,7 @@ from functools import cached_property
 
 from sorites.rules.planning.computation import Computation
 from sorites.rules.planning.layers import with_layers
-from sorites.rules.planning.lowering import ALWAYS, CLOCK, Aggregation, Constraint, Layer, Lowering
+from sorites.rules.planning.lowering import ALWAYS, CLOCK, Aggregation, Constraint, Firing, Layer, Lowering
 from sorites.rules.planning.shapes import equality_axioms, equated_by_key
 from sorites.rules.planning.strata import Stratum, stratify
 from sorites.rules.planning.tabling import tabled
@@ -64,6 +64,14 @@ class Plan:
             "negation": any(clause.negated for clause in self.clauses),
         }
         return next((name for name, found in features.items() if found), None)
+
+    @property
+    def depends_on_order(self) -> str | None:
+        """What in the rules makes a fact hold because of when it was derived, so that no model can be maintained."""
+        if self.cycled:
+            return "RETRACT"
+        waits = any(isinstance(step, Firing) for layer in self.layers for step in layer)
+        return "a NOT that waits for other rules" if waits else None
 
     @property
     def aggregations(self) -> list[Aggregation]:

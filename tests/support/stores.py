@@ -14,7 +14,12 @@ def rows_of(store, table="triples"):
     manifest = manifest_of(store)
 
     def read(files):
-        return [tuple(row.values()) for file in files for row in pq.read_table(store / file["path"]).to_pylist()]
+        rows = []
+        for file in files:
+            removed = set(read(file.get("removed", [])))
+            found = (tuple(row.values()) for row in pq.read_table(store / file["path"]).to_pylist())
+            rows += (row for row in found if row not in removed)
+        return rows
 
     terms = read(manifest["tables"]["terms"])
     text = dict(terms)
@@ -27,7 +32,8 @@ def strays(store):
     """The files that the manifest does not name."""
     manifest = manifest_of(store)
     tables = [*manifest["tables"].values(), *manifest.get("closure", {}).get("tables", {}).values()]
-    named = {"sorites-store.json", *(file["path"] for files in tables for file in files)}
+    files = [each for files in tables for file in files for each in (file, *file.get("removed", []))]
+    named = {"sorites-store.json", *(file["path"] for file in files)}
     return {path.relative_to(store).as_posix() for path in store.rglob("*") if path.is_file()} - named
 
 

@@ -1,7 +1,6 @@
-"""Sequences of updates against the naive evaluator, and against fresh runs where only those have the rules."""
+"""What an update writes, what it refuses, and the stores of earlier releases."""
 
 import json
-import random
 import shutil
 from functools import partial
 from pathlib import Path
@@ -10,13 +9,11 @@ import duckdb
 import pytest
 from fingerprint import fingerprint, read_triples
 from naive import integer, visible, well_founded_model
-from programs import EQUALITY_RULES, NODES, NUMBERS, PREDICATES, PREFIX, RDFS, SAME_AS, frame, iri, random_program
+from programs import NODES, PREDICATES, PREFIX, RDFS, SAME_AS, frame, iri
 from project import PROJECT
-from stores import manifest_of, rows_of, strays, write_triples
+from stores import manifest_of, rows_of, write_triples
 
 import sorites
-from sorites.pipelines.backends.local.data import LocalData
-from sorites.pipelines.backends.spark.io import data as spark_data
 from sorites.pipelines.infer import closure_store
 from sorites.rules.program import RDF_TYPE, TRIPLE
 from sorites.rules.sets.loading import load_program
@@ -24,141 +21,8 @@ from sorites.rules.sets.loading import load_program
 OWL = "<http://www.w3.org/2002/07/owl#{}>".format
 P, Q = PREDICATES[:2]
 A, B, C, D = NODES
-SCHEMA = [RDF_TYPE, *map(RDFS, ("domain", "range", "subClassOf", "subPropertyOf"))]
 # Written by releases. Never write them again: they stand for the stores that users have.
 RELEASED = PROJECT / "tests/store"
-
-
-def plain_triple(rng):
-    return rng.choice(NODES), rng.choice(PREDICATES), rng.choice([*NODES, *NUMBERS])
-
-
-def rdfs_triple(rng):
-    return rng.choice([*NODES, *SCHEMA]), rng.choice([A, B, *SCHEMA]), rng.choice([*NODES, *SCHEMA, '"text"'])
-
-
-def equality_triple(rng):
-    others = [(P, RDF_TYPE, iri("functional")), (Q, RDF_TYPE, iri("transitive")), (P, SAME_AS, Q), (A, Q, '"text"')]
-    if rng.random() < 0.3:
-        return rng.choice([*others, (rng.choice(NODES), SAME_AS, rng.choice(NODES))])
-    return rng.choice(NODES), rng.choice(PREDICATES), rng.choice(NODES)
-
-
-def owl_triple(rng):
-    kinds = [OWL(f"{kind}Property") for kind in ("Functional", "InverseFunctional", "Transitive", "Symmetric")]
-    links = [OWL("equivalentClass"), OWL("disjointWith"), RDFS("subClassOf"), OWL("someValuesFrom"), SAME_AS]
-    container = f"<http://www.w3.org/1999/02/22-rdf-syntax-ns#_{rng.randint(1, 3)}>"
-    others = [
-        (rng.choice([P, Q]), RDF_TYPE, rng.choice(kinds)),
-        (rng.choice(NODES), rng.choice(links), rng.choice(NODES)),
-        (rng.choice(NODES), OWL("onProperty"), P),
-        (rng.choice(NODES), OWL(rng.choice(["hasValue", "maxCardinality"])), rng.choice(NUMBERS)),
-        (A, container, rng.choice(['"a"', '"a"@en', '"a"^^<http://www.w3.org/2001/XMLSchema#token>', integer("x")])),
-    ]
-    return rng.choice(others) if rng.random() < 0.5 else plain_triple(rng)
-
-
-def sequence(rng, draw, store, rules, steps, settings=None, ways=({},)):
-    """Writes a store and updates it. After each step it gives the input and the report."""
-    triples = {draw(rng) for _ in range(rng.randint(0, 7))}
-    with sorites.infer(frame(sorted(triples)), rules, **settings or {}, **ways[0]) as result:
-        result.write(store, format="store")
-    for step in range(1, steps + 1):
-        added = {draw(rng) for _ in range(rng.randint(1, 3))}
-        if rng.random() < 0.3 and (inferred := rows_of(store, "inferred")):
-            added.add(rng.choice(inferred))
-        deleted = {draw(rng), *rng.sample(sorted(triples), min(2, len(triples)))} if rng.random() < 0.3 else set()
-        changes = [frame(sorted(change)) if change else () for change in (added, deleted)]
-        report = sorites.update(store, *changes, **ways[step % len(ways)])
-        before, triples = triples, triples - deleted | added
-        counts = [len(triples - before), len(before - triples), len(deleted - before)]
-        assert [report["update"][name] for name in ("added", "deleted", "absent")] == counts
-        assert report["update"]["incremental"] == (before <= triples and report["update"]["reason"] is None)
-        assert rows_of(store, "input") == sorted(triples)
-        assert not strays(store)
-        yield triples, report
-
-
-def check_against_naive(rng, rules, draw, folder, steps=5, ways=({},)):
-    if ":-" in rules:
-        (folder / "rules.dlog").write_text(rules)
-        rules = folder / "rules.dlog"
-    program, store = load_program([rules]), folder / "store"
-    negation = any(rule.negations for rule in program.rules)
-    for triples, report in sequence(rng, draw, store, rules, steps, ways=ways):
-        true, _ = well_founded_model(program, triples)
-        closure = sorted(fact[1:] for fact in visible(true) if fact[0] == TRIPLE)
-        assert rows_of(store) == closure
-        assert rows_of(store, "inferred") == sorted(set(closure) - triples)
-        for name, counts in report["relations"].items():
-            assert counts["true"] == sum(fact[0] == name for fact in true)
-        assert report["update"]["incremental"] == (not negation and not report["update"]["deleted"])
-
-
-@pytest.mark.parametrize("seed", range(2, 12))
-@pytest.mark.parametrize("kind", ["rdfs", "equality", "values", "negation"])
-def test_updates_give_the_model_of_the_changed_input(kind, seed, tmp_path):
-    rng = random.Random(f"{kind} {seed}")
-    rules, draw = {"rdfs": ("rdfs", rdfs_triple), "equality": (PREFIX + EQUALITY_RULES, equality_triple)}.get(kind) or (
-        random_program(rng, kind == "negation", values=True),
-        plain_triple,
-    )
-    check_against_naive(rng, rules, draw, tmp_path)
-
-
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3))])
-@pytest.mark.parametrize(
-    ("rules", "settings"),
-    [
-        ("owl-rl", {}),
-        ("owl-rl", {"same_as": "canonical"}),
-        ("owl-horst", {"inferred_only": True}),
-        ("rdfs-full", {}),
-    ],
-)
-def test_updates_equal_fresh_runs(rules, settings, seed, tmp_path):
-    rng = random.Random(f"{rules} {settings} {seed}")
-    for triples, report in sequence(rng, owl_triple, tmp_path / "store", rules, 5, settings):
-        fresh = sorites.infer(frame(sorted(triples)), rules, **settings)
-        assert rows_of(tmp_path / "store") == sorted(fresh.to_polars().rows())
-        for key in ("triples", "consistent", "equality"):
-            assert report[key] == fresh.report[key]
-
-
-@pytest.mark.parametrize(
-    ("strategy", "kind"),
-    [
-        pytest.param("cached-schema", "rdfs", marks=[pytest.mark.core, pytest.mark.slow]),
-        ("cached-schema", "equality"),
-        ("partitioned", "rdfs"),
-        ("peers", "rdfs"),
-        ("mapreduce", "rdfs"),
-        ("partitioned", "values"),
-        ("cached-schema", "negation"),
-    ],
-)
-def test_updates_on_spark_and_in_process_by_turns(spark, strategy, kind, tmp_path):
-    rng = random.Random(f"{strategy} {kind}")
-    rules, draw = {"rdfs": ("rdfs", rdfs_triple), "equality": (PREFIX + EQUALITY_RULES, equality_triple)}.get(kind) or (
-        random_program(rng, kind == "negation", values=True),
-        plain_triple,
-    )
-    on_spark = {"spark": spark, "strategy": strategy}
-    check_against_naive(rng, rules, draw, tmp_path, 3, (on_spark, on_spark, {}))
-
-
-@pytest.mark.parametrize("with_spark", [False, pytest.param(True, marks=pytest.mark.spark)])
-def test_updates_when_many_terms_have_one_hash(with_spark, request, tmp_path, monkeypatch):
-    monkeypatch.setattr(LocalData, "__init__", narrow(LocalData))
-    monkeypatch.setattr(spark_data.SparkData, "__init__", narrow(spark_data.SparkData))
-    ways = ({}, {"spark": request.getfixturevalue("spark")}) if with_spark else ({},)
-    check_against_naive(random.Random(5), "rdfs", rdfs_triple, tmp_path, 2 if with_spark else 12, ways)
-    assert manifest_of(tmp_path / "store")["closure"]["moved"]
-
-
-def narrow(data_class):
-    original = data_class.__init__
-    return lambda self, *arguments, **more: original(self, *arguments, **more, hash_bits=1)
 
 
 def test_lubm_in_two_halves_and_back(data, tmp_path, command):

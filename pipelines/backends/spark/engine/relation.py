@@ -31,6 +31,8 @@ from sorites.pipelines.backends.spark.platform.work import WORK_PARQUET, WorkFol
 _MOST_PIECES = 8
 # Sets up to this size are broadcast when they meet a larger one.
 SMALL = 100_000
+# See `without`.
+_FEWEST_NOT_COPIED, _MOST_LEFT_OUT = 500_000, 1_000_000
 # Sets up to this size come to the driver when they are made, where counting and comparing them takes no job.
 _TINY = 10_000
 
@@ -144,6 +146,8 @@ class Piece:
     ids: Ids | None = None
     histogram: Histogram | None = None
     outside: DataFrame | None = None
+    # The relations that `outside` reads, whose files must stay.
+    operands: tuple[SparkRelation, ...] = ()
 
     @cached_property
     def file(self) -> File:
@@ -246,6 +250,16 @@ class SparkRelation:
         # Pieces that two sets share take no join to compare.
         return ours if len(rest) == len(ours) and rest.held is None else rest
 
+    def without(self, subset: SparkRelation) -> SparkRelation:
+        """Many rows are not copied for the sake of a few. Those are left out at each scan."""
+        most = min(_MOST_LEFT_OUT, len(self) // 2)
+        if len(self) < _FEWEST_NOT_COPIED or self.held is not None or not 0 < len(subset) <= most:
+            return self.minus(subset)
+        frame = self.frame().join(F.broadcast(subset.frame()), column_names(self.arity), "left_anti")
+        (piece,) = self.storage.adopt(frame, len(self) - len(subset)).pieces
+        piece.operands, piece.histogram = (self, subset), self._histogram()
+        return self.only([piece])
+
     def where(self, condition: str) -> SparkRelation:
         """The rows that meet an SQL condition. Nothing is written."""
         if not self.pieces:
@@ -263,7 +277,11 @@ class SparkRelation:
         if (held := self.held) is not None:
             return self.storage.hold(held).pieces
         (merged,) = self.storage.keep(self.frame().coalesce(len(self) // 2_000_000 + 1), len(self)).pieces
-        histograms = [piece.histogram for piece in self.pieces if piece.histogram]
-        if len(histograms) == len(self.pieces) and len({histogram.ids for histogram in histograms}) == 1:
-            merged.histogram = Histogram(histograms[0].ids, sum((each.counts for each in histograms), Counter()))
+        merged.histogram = self._histogram()
         return (merged,)
+
+    def _histogram(self) -> Histogram | None:
+        histograms = [piece.histogram for piece in self.pieces if piece.histogram]
+        if len(histograms) < len(self.pieces) or len({histogram.ids for histogram in histograms}) > 1:
+            return None
+        return Histogram(histograms[0].ids, sum((each.counts for each in histograms), Counter()))

@@ -1,0 +1,158 @@
+"""DRed, stratum by stratum: overdelete, derive again in one step, and go on from there as after an addition."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Generic
+
+from sorites.pipelines.core.data import Data
+from sorites.pipelines.core.engine import Engine, Rows, minus_each, non_empty, united
+from sorites.pipelines.core.evaluation import Evaluation, EvaluationState, Model
+from sorites.pipelines.core.maintenance.difference import Difference
+from sorites.pipelines.core.maintenance.merged import MergedTerms
+from sorites.pipelines.core.maintenance.overdeletion import Auxiliary, NotIncremental, marked, overdeleted
+from sorites.pipelines.core.monitor import Monitor
+from sorites.rules.planning import deletion
+from sorites.rules.planning.computation import Computation
+from sorites.rules.planning.deletion import LOST
+from sorites.rules.planning.planner import Plan
+from sorites.rules.planning.strata import Stratum
+from sorites.rules.program import RDF_TYPE, Clause
+
+# Overdeleting and deriving a fact again costs several times what deriving it does. A few facts are cheap in any case.
+_SHARE_WORTH_MAINTAINING, _FEW_FACTS = 1 / 12, 50_000
+
+
+class Maintenance(Generic[Rows]):
+    """A model whose facts are either `given`, and stay whatever happens, or `derived`. The plan has ids.
+
+    It raises NotIncremental where computing the model again is the only way, or the cheaper one.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        engine: Engine[Rows],
+        data: Data[Any],
+        monitor: Monitor,
+        given: Mapping[str, Rows],
+        derived: Mapping[str, Rows],
+        merged: MergedTerms[Rows] | None = None,
+    ) -> None:
+        self.plan, self.engine, self.data, self.monitor = plan, engine, data, monitor
+        self.auxiliary = Auxiliary(engine, monitor)
+        self._given, self._derived, self._merged = given, dict(derived), merged
+        self.model = Model(self._beside_given(derived), {}, None)
+        # Since the start. It says nothing once equal terms have been merged.
+        self.differences: dict[str, Difference[Rows]] = {}
+        self.overdeleted = 0
+        self._most_lost = max(_FEW_FACTS, int(sum(map(len, self.model.true.values())) * _SHARE_WORTH_MAINTAINING))
+        (self._rdf_type,) = data.ids([RDF_TYPE])
+
+    def apply(self, gained: dict[str, Rows], lost: dict[str, Rows]) -> dict[str, Difference[Rows]]:
+        """Add facts that the model lacks, and withdraw the support of derived ones. It gives all that has changed."""
+        before, added, lost = self.model.true, non_empty(gained), non_empty(lost)
+        gained = added
+        for number, stratum in enumerate(self.plan.strata):
+            atoms = (atom for clause in stratum.clauses for atom in clause.atoms)
+            if number and all(atom.relation not in gained and atom.relation not in lost for atom in atoms):
+                continue
+            doubtful = self._overdeleted(stratum, before, gained, lost)
+            kept = self._beside_given(self._without(doubtful))
+            self.model = self._derived_again(number, kept, gained, doubtful)
+            if self.model.groups and len(self.model.groups.mapping) and self._merged:
+                return {}
+            new = minus_each(self.model.true, kept)
+            gained, lost = minus_each(new, doubtful), minus_each(doubtful, new)
+        empty = self.engine.empty
+        changed = {name: Difference(gained.get(name, empty), lost.get(name, empty)) for name in {*gained, *lost}}
+        for name, change in changed.items():
+            derived = replace(change, gained=change.gained.minus(added.get(name, empty)))
+            self._derived[name] = derived.applied_to(self._derived.get(name, empty))
+            self.differences[name] = self.differences.get(name, Difference(empty, empty)).then(change)
+        self._given = self._beside_given(added)
+        return changed
+
+    def _overdeleted(
+        self, stratum: Stratum, model: dict[str, Rows], gained: dict[str, Rows], lost: dict[str, Rows]
+    ) -> dict[str, Rows]:
+        """The derived facts that the stratum may lose, with those that are `lost` already."""
+        plan, clauses = self.plan, list(stratum.clauses)
+        if stratum.alternating:
+            # Whether a change closes a cycle through negation cannot be seen near it. So all that NOT gave is in doubt.
+            negating = self.auxiliary.conclusions(filter(_negates, clauses), {}, model, model)
+            lost = united(lost, minus_each(negating, lost))
+        if not lost and not any(map(_negates, clauses)):
+            return {}
+        if self._merged:
+            clauses, model = self._merged.dependencies(clauses, model)
+        provers = deletion.proving(plan.clauses, plan.arities)
+        found = overdeleted(
+            self.auxiliary, clauses, model, (gained, lost), self._given, provers, self._rdf_type, self._most_lost
+        )
+        found = minus_each(self._merged.dissolve(found, model) if self._merged else found, self._given)
+        self.overdeleted += sum(map(len, found.values()))
+        # Values go with their arguments, and are computed again for those that come back.
+        for each in plan.computations:
+            if arguments := found.get(each.arguments.relation):
+                found[each.evaluated.relation] = arguments
+                found[each.results.relation] = self._results_of(each, arguments, model)
+        return non_empty(found)
+
+    def _results_of(self, computation: Computation, arguments: Rows, model: Mapping[str, Rows]) -> Rows:
+        results = deletion.any_row(computation.results.relation, len(computation.results.terms))
+        asked = deletion.any_row(LOST, len(computation.arguments.terms))
+        return self.engine.query(Clause("", results, (asked, results)), {**model, LOST: arguments})
+
+    def _derived_again(
+        self, number: int, kept: dict[str, Rows], gained: dict[str, Rows], doubtful: dict[str, Rows]
+    ) -> Model[Rows]:
+        """The fixpoint of a stratum. All that follows from the `kept` facts alone is among them or `doubtful`."""
+        *earlier, stratum = self.plan.strata[: number + 1]
+        clauses = [clause for clause in stratum.clauses if not (stratum.alternating and clause.negated)]
+        # A fact that this stratum has overdeleted may also follow in an earlier one.
+        writers = (*(clause for each in earlier for clause in each.clauses), *clauses)
+        facts, delta = united(kept, gained), marked(LOST, doubtful)
+        again = self.auxiliary.conclusions(map(deletion.guarded, writers), facts, delta, facts)
+        unblocked = self.auxiliary.conclusions(deletion.unblocking(clauses), facts, delta, facts)
+        delta = united(gained, again)
+        delta = united(delta, minus_each(minus_each(unblocked, delta), kept))
+        if self._merged:
+            delta = united(delta, minus_each(minus_each(self._merged.given(), delta), kept))
+        mapping = self._merged.mapping if self._merged else None
+        state = EvaluationState(united(kept, delta), old=kept, delta=delta, representatives=mapping)
+        model = self._evaluated(Evaluation, Stratum(tuple(clauses)), state)
+        if stratum.alternating:
+            model = self._evaluated(_Alternation, stratum, EvaluationState(model.true, alternating=True))
+        if model.undefined:
+            raise NotIncremental("some facts are undefined")
+        return model
+
+    def _evaluated(self, kind: type[Evaluation[Any]], stratum: Stratum, state: EvaluationState[Rows]) -> Model[Rows]:
+        # Groups prefer the constants of the whole plan, and a limit is an error if any part of that is not monotone.
+        plan = replace(self.plan, strata=(stratum, *self.plan.strata))
+        return kind(plan, self.engine, self.data, self.monitor, strata=slice(1)).model(state)
+
+    def _without(self, lost: Mapping[str, Rows]) -> dict[str, Rows]:
+        return {name: rows.without(lost[name]) if name in lost else rows for name, rows in self._derived.items()}
+
+    def _beside_given(self, derived: Mapping[str, Rows]) -> dict[str, Rows]:
+        empty = self.engine.empty
+        return {**self._given, **{name: self._given.get(name, empty).beside(rows) for name, rows in derived.items()}}
+
+
+class _Alternation(Evaluation[Rows]):
+    """The alternating fixpoint. The clauses without negation have met the facts that it starts from already."""
+
+    def model(self, state: EvaluationState[Rows], checkpoint: None = None) -> Model[Rows]:  # type: ignore[override]
+        self._closed = state.true
+        return super().model(state)
+
+    def _old_and_delta(
+        self, clauses: Sequence[Clause], facts: Mapping[str, Rows], blockers: Mapping[str, Rows]
+    ) -> tuple[dict[str, Rows], dict[str, Rows]]:
+        found = Auxiliary(self.engine, self.monitor).conclusions(filter(_negates, clauses), {}, facts, blockers)
+        return self._closed, united(minus_each(facts, self._closed), minus_each(found, facts))
+
+
+def _negates(clause: Clause) -> bool:
+    return bool(clause.negated)
