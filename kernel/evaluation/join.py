@@ -99,7 +99,7 @@ class _Lookup:
         self.ranges: list[tuple[SortedRun, Positions, Positions]] = []
         self.counts = np.zeros(rows.count, np.intp)
         for run in source.runs:
-            index = run.reordered(order)
+            index = run.index_for(order, prefix)
             whole = None if prefix else (np.zeros(rows.count, np.intp), np.full(rows.count, len(run)))
             starts, counts = whole or index.ranges(prefix)
             self.ranges.append((index, starts, counts))

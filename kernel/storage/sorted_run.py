@@ -16,6 +16,7 @@ Mask = NDArray[np.bool_]
 Pattern = tuple[int, ...]
 
 _FITS_IN_CACHE = 1 << 15
+_ROWS_WORTH_A_SCAN, _MOST_SCANS = 1 << 20, 4
 # A thread waits for an index that another is building. Runs share these locks, so that they stay cheap and picklable.
 _LOCKS = [Lock() for _ in range(61)]
 
@@ -28,7 +29,7 @@ class SortedRun:
         self._orders: dict[tuple[int, ...], SortedRun] = {}
         self._offsets: Positions | None = None
         self._members: Mask | None = None
-        self._lookups = 0
+        self._lookups = self._scans = 0
 
     @staticmethod
     def of(columns: Columns, layout: Layout | None = None, *, in_order: bool = False) -> SortedRun:
@@ -121,6 +122,24 @@ class SortedRun:
                 self._orders[order] = found
         return found
 
+    def index_for(self, order: tuple[int, ...], prefix: Columns) -> SortedRun:
+        """Like `reordered`, but it may have only the rows that start with one of the prefixes.
+
+        A scan for the few rows that an update asks about costs a fraction of an index. If more are asked for again and
+        again, the index is built after all.
+        """
+        is_worth_a_scan = len(self) > _ROWS_WORTH_A_SCAN and prefix and len(prefix[0]) * 2 < len(self)
+        if not is_worth_a_scan or order == tuple(sorted(order)) or order in self._orders or self._scans >= _MOST_SCANS:
+            return self.reordered(order)
+        self._scans += 1
+        parts = np.array_split(self.keys, len(self) // _FITS_IN_CACHE)
+        for position, wanted in sorted(zip(order, map(_bitmap, prefix), strict=False), key=lambda column: column[0]):
+            parts = [keys[wanted.take(self.layout.unpack(keys, position), mode="clip")] for keys in parts]
+        if (count := sum(map(len, parts))) > len(self) // 2:
+            return self.reordered(order)
+        # A search needs some row to look at.
+        return SortedRun(np.concatenate(parts) if count else self.keys[:1], self.layout).reordered(order)
+
     def starting_with(self, ids: Column) -> SortedRun:
         lowest, highest = self.layout.bounds([distinct(ids.copy())])
         spans = zip(self.keys.searchsorted(lowest), self.keys.searchsorted(highest, "right"), strict=True)
@@ -178,6 +197,13 @@ class SortedRun:
     @property
     def _lock(self) -> Lock:
         return _LOCKS[hash(self) % len(_LOCKS)]
+
+
+def _bitmap(ids: Column) -> Mask:
+    """Its last entry is false, and stands for all higher ids."""
+    found = np.zeros(int(ids.max(initial=0)) + 2, np.bool_)
+    found[ids] = True
+    return found
 
 
 def _offsets(ids: Column) -> Positions:
