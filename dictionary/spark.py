@@ -243,6 +243,10 @@ class SparkDictionary:
             found = terms.where(f"id IN ({', '.join(f'{term_id}L' for term_id in ids)})")
         else:
             found = terms.join(F.broadcast(self._upload_ids(ids)), "id", "left_semi")
+        if hasattr(type(found), "toArrow"):
+            return dict(
+                zip(*(column.to_pylist() for column in found.select("id", "term").toArrow().columns), strict=True)
+            )
         return {row.id: row.term for row in found.collect()}
 
     def _append(self, part: DataFrame) -> None:

@@ -47,6 +47,10 @@ def minus_each(left: Mapping[str, Rows], right: Mapping[str, Rows]) -> dict[str,
     return non_empty({name: rows.minus(right[name]) if name in right else rows for name, rows in left.items()})
 
 
+def common(left: Mapping[str, Rows], right: Mapping[str, Rows]) -> dict[str, Rows]:
+    return minus_each(left, minus_each(left, right))
+
+
 def non_empty(facts: Mapping[str, Rows]) -> dict[str, Rows]:
     return {name: rows for name, rows in facts.items() if len(rows)}
 

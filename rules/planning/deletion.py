@@ -11,10 +11,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from sorites.rules.planning.planner import Equality
-from sorites.rules.planning.schema import may_be_schema
+from sorites.rules.planning.schema import INSTANCES, may_be_schema
 from sorites.rules.program import NOT_NODES, TRIPLE, Atom, Clause, Constant, Variable, calls_in
 
 LOST, GAINED, PROVED = "lost#", "gained#", "proved#"
+# The same rows as under LOST.
+LOST_INSTANCES = INSTANCES + LOST
 # It has a row if a lost fact would be joined with instance data.
 SPREADING = "spreading#"
 # The representatives of groups of equal terms. Those whose group may have fallen apart are the lost rows of GROUP.
@@ -53,16 +55,10 @@ def unless_proved(clause: Clause) -> Clause:
     return replace(clause, negated=(*clause.negated, proved))
 
 
-def guarded(clause: Clause) -> Clause:
-    """It concludes only lost facts."""
-    return replace(clause, body=(marked(LOST, clause.head), *clause.body))
-
-
-def proving(clauses: Iterable[Clause], arities: Mapping[str, int]) -> Iterator[Clause]:
-    """A lost fact is PROVED if it is given, or follows from given and proved facts without negation."""
-    yield from (guarded(clause) for clause in clauses if not clause.negated)
-    for row in (any_row(*relation) for relation in arities.items()):
-        yield Clause("", marked(PROVED, row), (marked(LOST, row), row))
+def guarded(clause: Clause, rdf_type: Constant) -> Clause:
+    """It concludes only lost facts. As schema, those would be multiplied by the schema before they met the data."""
+    on_schema = all(may_be_schema(atom, rdf_type) for atom in clause.body)
+    return replace(clause, body=(marked(LOST if on_schema else LOST_INSTANCES, clause.head), *clause.body))
 
 
 def unblocking(clauses: Iterable[Clause]) -> Iterator[Clause]:

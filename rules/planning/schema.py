@@ -12,6 +12,8 @@ from sorites.rules.planning.lowering import connected
 from sorites.rules.program import TRIPLE, Atom, Clause, Constant, Variable, variables_in, variables_of
 
 BINDINGS = "bindings#"
+# A relation whose name starts so is instance data, however few its rows.
+INSTANCES = "instances#"
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Split:
 
 def may_be_schema(atom: Atom, rdf_type: Constant) -> bool:
     if atom.relation != TRIPLE:
-        return True
+        return not atom.relation.startswith(INSTANCES)
     _, predicate, value = atom.terms
     return not isinstance(predicate, Variable) and not (predicate == rdf_type and isinstance(value, Variable))
 

@@ -7,7 +7,7 @@ the names of its members, and those that are still equal are merged again.
 from collections.abc import Mapping, Sequence
 from typing import Generic
 
-from sorites.pipelines.core.engine import Engine, Rows, minus_each
+from sorites.pipelines.core.engine import Engine, Rows
 from sorites.pipelines.core.maintenance.overdeletion import NotIncremental
 from sorites.rules.planning import deletion
 from sorites.rules.planning.deletion import GROUP, REPRESENTATIVE
@@ -37,7 +37,7 @@ class MergedTerms(Generic[Rows]):
 
     def about_no_member(self, facts: Mapping[str, Rows]) -> dict[str, Rows]:
         """The facts that merging leaves as they are. Only these are sure to stay when groups fall apart."""
-        found, members = {}, self._query(Atom("", (_MEMBER,)))
+        found, members = {}, self._column(_MEMBER)
         for name, rows in facts.items():
             row = deletion.any_row("rows", self._plan.arities[name])
             clause = Clause("", row, (row,), tuple(Atom("members", (term,)) for term in row.terms))
@@ -51,20 +51,15 @@ class MergedTerms(Generic[Rows]):
         if not len(self.mapping):
             return clauses, model
         named = engine.literal_rows([[int(term)] for term in plan.constants])
-        if len(named.minus(self._query(Atom("", (_MEMBER,))))) < len(named):
+        if len(named.minus(self._column(_MEMBER))) < len(named):
             raise NotIncremental("a term that the rules name is equal to another")
-        representatives = {REPRESENTATIVE: self._query(Atom("", (_FIRST,)))}
+        representatives = {REPRESENTATIVE: self._column(_FIRST)}
         return list(deletion.with_groups(clauses, self._equality, plan.arities)), model | representatives
 
-    def dissolve(self, overdeleted: dict[str, Rows], model: Mapping[str, Rows]) -> dict[str, Rows]:
-        """Take the groups in doubt out of the mapping. It gives the overdeleted facts that the model has."""
-        if not len(self.mapping):
-            return overdeleted
-        dissolved = overdeleted.pop(GROUP, self._engine.empty)
-        self.mapping = self._query(_ENTRY, dissolved)
-        # Without their filters, the clauses have concluded more than they once did.
-        return minus_each(overdeleted, minus_each(overdeleted, model))
+    def dissolve(self, representatives: Rows) -> None:
+        if len(representatives):
+            clause = Clause("", _ENTRY, (_ENTRY,), (Atom(GROUP, (_FIRST,)),))
+            self.mapping = self._engine.query(clause, {"mapping": self.mapping, GROUP: representatives})
 
-    def _query(self, head: Atom, dissolved: Rows | None = None) -> Rows:
-        clause = Clause("", head, (_ENTRY,), (Atom(GROUP, (_FIRST,)),))
-        return self._engine.query(clause, {"mapping": self.mapping, GROUP: dissolved or self._engine.empty})
+    def _column(self, variable: Variable) -> Rows:
+        return self._engine.query(Clause("", Atom("", (variable,)), (_ENTRY,)), {"mapping": self.mapping})

@@ -4,11 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Generic
 
-from sorites.pipelines.core.engine import Engine, Rows, minus_each, non_empty
+from sorites.pipelines.core.data import Data
+from sorites.pipelines.core.engine import Engine, Rows, common, minus_each, non_empty
 from sorites.pipelines.core.monitor import Monitor
 from sorites.rules.planning import deletion
-from sorites.rules.planning.deletion import GAINED, LOST, PROVED, SPREADING
-from sorites.rules.program import Clause, Constant
+from sorites.rules.planning.deletion import GAINED, LOST, LOST_INSTANCES, PROVED, SPREADING
+from sorites.rules.program import RDF_TYPE, Clause
 
 _DERIVED = "derived#"
 
@@ -20,8 +21,14 @@ class NotIncremental(Exception):
 class Auxiliary(Generic[Rows]):
     """Runs clauses whose rounds are not those of the closure. The time limit ends them, and so do many lost rows."""
 
-    def __init__(self, engine: Engine[Rows], monitor: Monitor) -> None:
+    def __init__(self, engine: Engine[Rows], data: Data[Any], monitor: Monitor) -> None:
         self.engine, self._monitor = engine, monitor
+        (self.rdf_type,) = data.ids([RDF_TYPE])
+
+    def guarded(self, clauses: Iterable[Clause], lost: Mapping[str, Rows]) -> tuple[list[Clause], dict[str, Rows]]:
+        """The clauses that conclude only `lost` facts, and the facts of their guards."""
+        guards = marked(LOST, lost) | marked(LOST_INSTANCES, lost)
+        return [deletion.guarded(clause, self.rdf_type) for clause in clauses], guards
 
     def saturate(
         self,
@@ -83,7 +90,6 @@ def overdeleted(
     changed: tuple[Mapping[str, Rows], Mapping[str, Rows]],
     given: Mapping[str, Rows],
     provers: Iterable[Clause],
-    rdf_type: Constant,
     most_lost: int,
 ) -> dict[str, Rows]:
     """The facts of the `model` that depend on the `changed` ones, which are the gained and the lost, with the latter.
@@ -95,11 +101,12 @@ def overdeleted(
     gained, lost = changed
     rewritten = list(deletion.overdeleting(clauses))
     delta = marked(GAINED, gained) | marked(LOST, lost)
-    near = auxiliary.saturate(deletion.within_the_schema(rewritten, rdf_type), model, delta, model, most_lost)
+    near = auxiliary.saturate(deletion.within_the_schema(rewritten, auxiliary.rdf_type), model, delta, model, most_lost)
     suspects = unmarked(LOST, near)
     if not len(near.get(SPREADING, ())):
         return suspects
-    proved = unmarked(PROVED, auxiliary.saturate(provers, given, marked(LOST, suspects), {}))
+    provers, guards = auxiliary.guarded(provers, suspects)
+    proved = common(suspects, auxiliary.saturate(provers, given, guards, {}))
     rewritten = [deletion.unless_proved(c) if c.head.relation.removeprefix(LOST) in proved else c for c in rewritten]
     delta = marked(GAINED, gained) | marked(LOST, minus_each(lost, proved))
     return unmarked(LOST, auxiliary.saturate(rewritten, model, delta, {**model, **marked(PROVED, proved)}, most_lost))

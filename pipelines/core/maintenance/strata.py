@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import filterfalse
 from typing import Any, Generic
 
 from sorites.pipelines.core.data import Data
-from sorites.pipelines.core.engine import Engine, Rows, minus_each, non_empty, united
+from sorites.pipelines.core.engine import Engine, Rows, common, minus_each, non_empty, united
 from sorites.pipelines.core.evaluation import Evaluation, EvaluationState, Model
 from sorites.pipelines.core.maintenance.difference import Difference
 from sorites.pipelines.core.maintenance.merged import MergedTerms
@@ -13,10 +14,10 @@ from sorites.pipelines.core.maintenance.overdeletion import Auxiliary, NotIncrem
 from sorites.pipelines.core.monitor import Monitor
 from sorites.rules.planning import deletion
 from sorites.rules.planning.computation import Computation
-from sorites.rules.planning.deletion import LOST
+from sorites.rules.planning.deletion import GROUP, LOST
 from sorites.rules.planning.planner import Plan
 from sorites.rules.planning.strata import Stratum
-from sorites.rules.program import RDF_TYPE, Clause
+from sorites.rules.program import Clause
 
 # Overdeleting and deriving a fact again costs several times what deriving it does. A few facts are cheap in any case.
 _SHARE_WORTH_MAINTAINING, _FEW_FACTS = 1 / 12, 50_000
@@ -39,14 +40,13 @@ class Maintenance(Generic[Rows]):
         merged: MergedTerms[Rows] | None = None,
     ) -> None:
         self.plan, self.engine, self.data, self.monitor = plan, engine, data, monitor
-        self.auxiliary = Auxiliary(engine, monitor)
+        self.auxiliary = Auxiliary(engine, data, monitor)
         self._given, self._derived, self._merged = given, dict(derived), merged
         self.model = Model(self._beside_given(derived), {}, None)
         # Since the start. It says nothing once equal terms have been merged.
         self.differences: dict[str, Difference[Rows]] = {}
         self.overdeleted = 0
         self._most_lost = max(_FEW_FACTS, int(sum(map(len, self.model.true.values())) * _SHARE_WORTH_MAINTAINING))
-        (self._rdf_type,) = data.ids([RDF_TYPE])
 
     def apply(self, gained: dict[str, Rows], lost: dict[str, Rows]) -> dict[str, Difference[Rows]]:
         """Add facts that the model lacks, and withdraw the support of derived ones. It gives all that has changed."""
@@ -85,11 +85,11 @@ class Maintenance(Generic[Rows]):
             return {}
         if self._merged:
             clauses, model = self._merged.dependencies(clauses, model)
-        provers = deletion.proving(plan.clauses, plan.arities)
-        found = overdeleted(
-            self.auxiliary, clauses, model, (gained, lost), self._given, provers, self._rdf_type, self._most_lost
-        )
-        found = minus_each(self._merged.dissolve(found, model) if self._merged else found, self._given)
+        provers = filterfalse(_negates, plan.clauses)
+        found = overdeleted(self.auxiliary, clauses, model, (gained, lost), self._given, provers, self._most_lost)
+        if self._merged:
+            self._merged.dissolve(found.get(GROUP, self.engine.empty))
+        found = common(found, self._derived)
         self.overdeleted += sum(map(len, found.values()))
         # Values go with their arguments, and are computed again for those that come back.
         for each in plan.computations:
@@ -111,9 +111,9 @@ class Maintenance(Generic[Rows]):
         clauses = [clause for clause in stratum.clauses if not (stratum.alternating and clause.negated)]
         # A fact that this stratum has overdeleted may also follow in an earlier one.
         writers = (*(clause for each in earlier for clause in each.clauses), *clauses)
-        facts, delta = united(kept, gained), marked(LOST, doubtful)
-        again = self.auxiliary.conclusions(map(deletion.guarded, writers), facts, delta, facts)
-        unblocked = self.auxiliary.conclusions(deletion.unblocking(clauses), facts, delta, facts)
+        facts, (guarded, guards) = united(kept, gained), self.auxiliary.guarded(writers, doubtful)
+        again = self.auxiliary.conclusions(guarded, facts, guards, facts)
+        unblocked = self.auxiliary.conclusions(deletion.unblocking(clauses), facts, marked(LOST, doubtful), facts)
         delta = united(gained, again)
         delta = united(delta, minus_each(minus_each(unblocked, delta), kept))
         if self._merged:
@@ -150,7 +150,8 @@ class _Alternation(Evaluation[Rows]):
     def _old_and_delta(
         self, clauses: Sequence[Clause], facts: Mapping[str, Rows], blockers: Mapping[str, Rows]
     ) -> tuple[dict[str, Rows], dict[str, Rows]]:
-        found = Auxiliary(self.engine, self.monitor).conclusions(filter(_negates, clauses), {}, facts, blockers)
+        auxiliary = Auxiliary(self.engine, self.data, self.monitor)
+        found = auxiliary.conclusions(filter(_negates, clauses), {}, facts, blockers)
         return self._closed, united(minus_each(facts, self._closed), minus_each(found, facts))
 
 

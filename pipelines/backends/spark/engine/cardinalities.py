@@ -3,7 +3,7 @@
 One Spark job counts for all atoms, and shows which rules have nothing to do.
 """
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -57,7 +57,7 @@ class Cardinalities:
         for relation, allowed in wanted:
             ids = frozenset().union(*(ids for ids in allowed if ids))
             self.ids |= ids
-            for piece in relation.pieces:
+            for piece in _counted(relation):
                 if ids and piece.ids is None and not (piece.histogram and ids <= piece.histogram.ids):
                     unknown[piece] = None
         if not unknown:
@@ -90,4 +90,12 @@ class Cardinalities:
             return piece.count
         if piece.ids is not None:
             return int(mask(piece.ids, allowed).sum())
+        if piece.operands:
+            return min(piece.count, sum(Cardinalities._count(part, allowed) for part in piece.operands[0].pieces))
         return piece.histogram.count(allowed) if piece.histogram else piece.count
+
+
+def _counted(relation: SparkRelation) -> Iterator[Piece]:
+    """A piece that leaves out a few rows of others shares their histograms."""
+    for piece in relation.pieces:
+        yield from _counted(piece.operands[0]) if piece.operands else (piece,)

@@ -1,7 +1,7 @@
 """Builds the DataFrame that joins the body of a clause. Only ids and names of our own go into its SQL."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -10,6 +10,8 @@ from sorites.pipelines.backends.spark.engine.cardinalities import Allowed, allow
 from sorites.pipelines.backends.spark.engine.relation import SparkRelation
 from sorites.rules.planning.planner import join_order
 from sorites.rules.program import KIND_TESTS, Atom, Call, Clause, Expression, Variable, variables_in, variables_of
+
+_FEWER_BY = 4
 
 
 @dataclass(frozen=True)
@@ -43,10 +45,17 @@ def sql(expression: Expression, columns: Mapping[Variable, str]) -> str:
 
 
 def conclusions(clause: Clause, body: Sequence[Operand], negated: Sequence[Operand], first: int) -> DataFrame:
-    """The clause's head, in the columns c0, c1, ..., for each match of the operands. The joins start at `first`."""
+    """The clause's head, in the columns c0, c1, ..., for each match of the operands. `first` is the delta."""
     columns = {variable: f"v{n}" for n, variable in enumerate(variables_of(operand.atom for operand in body))}
+    few, first = first, _streamed(body, first)
     order = join_order([operand.atom for operand in body], [operand.size for operand in body], first)
     frame, bound = body[first].frame(columns), set(body[first].atom.variables)
+    if few != first:
+        body = [replace(operand, broadcast=True) if n == few else operand for n, operand in enumerate(body)]
+        if order[1] != few:
+            # Most rows are to go before other atoms multiply them.
+            key = next(columns[variable] for variable in body[few].atom.variables if variable in bound)
+            frame = frame.join(F.broadcast(body[few].frame(columns).select(key)), key, "left_semi")
     for step, position in enumerate(order[1:], 1):
         operand = body[position]
         shared = [columns[variable] for variable in operand.atom.variables if variable in bound]
@@ -67,6 +76,15 @@ def conclusions(clause: Clause, body: Sequence[Operand], negated: Sequence[Opera
         shared = [columns[variable] for variable in operand.atom.variables]
         frame = _join(frame, _hinted(operand.frame(columns), operand), shared, "left_anti")
     return frame.selectExpr(*(f"{sql(term, columns)} AS c{n}" for n, term in enumerate(clause.head.terms)))
+
+
+def _streamed(body: Sequence[Operand], first: int) -> int:
+    """Where to start. A large atom that shares a variable with a small first one is scanned, and never shuffled."""
+    start = body[first]
+    sharing = (n for n, operand in enumerate(body) if not set(start.atom.variables).isdisjoint(operand.atom.variables))
+    largest = max(sharing, key=lambda n: body[n].size, default=first)
+    is_few = start.size <= min(start.rows.storage.most_broadcast, body[largest].size // _FEWER_BY)
+    return largest if is_few and not body[largest].broadcast else first
 
 
 def _hinted(frame: DataFrame, operand: Operand) -> DataFrame:

@@ -58,6 +58,7 @@ class Unfinished(NamedTuple):
 class RelationStorage:
     def __init__(self, work: WorkFolder, broadcast_limit: int = 0) -> None:
         self.tiny = min(_TINY, broadcast_limit)
+        self.most_broadcast = min(5 * SMALL, broadcast_limit)
         self.work = work
         self.spark = work.spark
         self.empty = SparkRelation(self, ())
@@ -146,7 +147,7 @@ class Piece:
     ids: Ids | None = None
     histogram: Histogram | None = None
     outside: DataFrame | None = None
-    # The relations that `outside` reads, whose files must stay.
+    # If `outside` is one relation without another, those two. Their files must stay.
     operands: tuple[SparkRelation, ...] = ()
 
     @cached_property
@@ -154,9 +155,8 @@ class Piece:
         return self.store()
 
     def narrowed(self, condition: str, count: int) -> Piece:
-        return Piece(
-            count, self.arity, lambda: self.file, f"({self.condition}) AND ({condition})", outside=self.outside
-        )
+        both = f"({self.condition}) AND ({condition})"
+        return Piece(count, self.arity, lambda: self.file, both, outside=self.outside)
 
 
 @dataclass(frozen=True)
@@ -235,10 +235,13 @@ class SparkRelation:
         theirs = other.only(piece for piece in other.pieces if piece not in self.pieces)
         if not ours.pieces or not theirs.pieces:
             return ours
-        if (kept := ours.held) is not None and (removed := theirs.held) is not None:
-            rows, others = (pl.DataFrame(list(ids), column_names(len(ids)), orient="col") for ids in (kept, removed))
+        columns = column_names(self.arity)
+        if (kept := ours.held) is not None:
+            if (removed := theirs.held) is None:
+                removed = collect_ids(theirs.frame().join(F.broadcast(ours.frame()), columns, "left_semi"))
+            rows, others = (pl.DataFrame(list(ids), columns, orient="col") for ids in (kept, removed))
             return self.storage.hold(rows.join(others, rows.columns, how="anti").to_numpy().T)
-        columns, left, right = column_names(self.arity), ours.frame(), theirs.frame()
+        left, right = ours.frame(), theirs.frame()
         fewer, more = sorted((len(ours), len(theirs)))
         if fewer > SMALL and (fewer > 5 * SMALL or more < 10 * fewer):
             right = self.storage.work.shuffles.for_join(right, columns, fewer + more)
@@ -257,7 +260,7 @@ class SparkRelation:
             return self.minus(subset)
         frame = self.frame().join(F.broadcast(subset.frame()), column_names(self.arity), "left_anti")
         (piece,) = self.storage.adopt(frame, len(self) - len(subset)).pieces
-        piece.operands, piece.histogram = (self, subset), self._histogram()
+        piece.operands = self, subset
         return self.only([piece])
 
     def where(self, condition: str) -> SparkRelation:
@@ -277,11 +280,7 @@ class SparkRelation:
         if (held := self.held) is not None:
             return self.storage.hold(held).pieces
         (merged,) = self.storage.keep(self.frame().coalesce(len(self) // 2_000_000 + 1), len(self)).pieces
-        merged.histogram = self._histogram()
-        return (merged,)
-
-    def _histogram(self) -> Histogram | None:
         histograms = [piece.histogram for piece in self.pieces if piece.histogram]
-        if len(histograms) < len(self.pieces) or len({histogram.ids for histogram in histograms}) > 1:
-            return None
-        return Histogram(histograms[0].ids, sum((each.counts for each in histograms), Counter()))
+        if len(histograms) == len(self.pieces) and len({histogram.ids for histogram in histograms}) == 1:
+            merged.histogram = Histogram(histograms[0].ids, sum((each.counts for each in histograms), Counter()))
+        return (merged,)
