@@ -77,30 +77,44 @@ class StoredDictionary(Dictionary):
         self.index = index
         self.moved = moved
         self._bits = bits
-        self._terms = terms
+        self._stored = terms
         self._size = len(terms)
         self._kinds = (index.ids & 3).astype(np.uint8)
+        # Each term is looked up among the stored ones only when it is first met. This also holds the new terms.
         self._met = Dictionary()
         self._ids_of_met: Numbers = np.empty(0, np.uint32)
+        self._new_in_met: Numbers = np.empty(0, np.uint32)
 
     def encode(self, terms: pl.Series) -> Numbers:
-        met = self._met.encode(terms)
-        if len(self._met) > len(self._ids_of_met):
-            unseen = self._met.decode(np.arange(len(self._ids_of_met), len(self._met)))
-            self._ids_of_met = np.concatenate([self._ids_of_met, self._look_up(unseen)])
+        seen, met = len(self._met), self._met.encode(terms)
+        if len(unseen := np.arange(seen, len(self._met))):
+            ids, is_new = self._look_up(self._met.decode(unseen))
+            new = unseen[is_new]
+            ids[is_new] = np.arange(self._size, self._size + len(new))
+            self._ids_of_met = _appended(self._ids_of_met, seen, ids)
+            self._new_in_met = _appended(self._new_in_met, self._size - len(self._stored), new)
+            self._size += len(new)
         return self._ids_of_met[met]
 
     def decode(self, ids: NDArray[np.integer]) -> pl.Series:
-        return self._terms.gather(ids)
+        if not (is_new := ids >= len(self._stored)).any():
+            return self._stored.gather(ids)
+        new = self._met.decode(self._new_in_met[ids[is_new] - len(self._stored)])
+        both = pl.concat([new, self._stored.gather(ids[~is_new])])
+        return both.gather(np.where(is_new, is_new.cumsum(), len(new) + (~is_new).cumsum()) - 1)
 
-    def _look_up(self, terms: pl.Series) -> Numbers:
+    def _look_up(self, terms: pl.Series) -> tuple[Numbers, NDArray[np.bool_]]:
+        """The id of each term, and which terms are not stored and so have none yet."""
         hashed = pl.Series(hash_ids(terms, self._bits))
         if self.moved:
             hashed = terms.replace_strict(dict(self.moved), default=None, return_dtype=pl.Int64).fill_null(hashed)
         ids, _ = self.index.find(hashed.to_numpy())
-        new = (self.decode(ids) != terms).to_numpy() if len(self.index.ids) else np.ones(len(terms), bool)
-        if new.any():
-            ids[new] = np.arange(len(self), len(self) + new.sum())
-            self._terms = pl.concat([self._terms, terms.filter(new)])
-            self._size = len(self._terms)
-        return ids
+        return ids, (self._stored.gather(ids) != terms).to_numpy() if len(self._stored) else np.ones(len(terms), bool)
+
+
+def _appended(array: Numbers, used: int, more: NDArray[np.integer]) -> Numbers:
+    """The array grows by doubling, so that a batch does not copy all the batches before it."""
+    if (end := used + len(more)) > len(array):
+        array = np.concatenate([array[:used], np.zeros(end, np.uint32)])
+    array[used:end] = more
+    return array
