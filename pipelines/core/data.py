@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
     # The files and the column names of each table.
     StoredTables = Mapping[str, tuple[Sequence[DataFile], Sequence[str]]]
+    Comparison = Callable[[pl.DataFrame, pl.DataFrame], pl.DataFrame]
 
 Table = TypeVar("Table")
 
@@ -69,6 +70,12 @@ class Data(Protocol[Table]):
         """Decode a table, pass it to `function` in batches, and encode the `width` columns that come back.
 
         Rows that are to stay `together` are one batch, as far as they are in one process.
+        """
+
+    def compare_terms(self, left: Table, right: Table, function: Comparison, width: int) -> Table:
+        """Pass two whole tables of one width to `function` as frames, and encode the `width` columns that come back.
+
+        On Spark this is one task, unless the driver has room for both.
         """
 
     def reduce_terms(self, table: Table, columns: Sequence[int], reducer: Reducer) -> Table:

@@ -10,8 +10,8 @@ from sorites.formats.io.detection import split_suffixes
 from sorites.formats.paths.layouts import DELTA_LOG
 from sorites.formats.rdf.blank_nodes import scoped
 from sorites.formats.rdf.graphs import columns_for
+from sorites.pipelines.infer.dump import difference, with_blank_nodes
 from sorites.pipelines.runtime.run import Run
-from sorites.rules.program import Call, Variable
 
 # In other syntaxes a node may have no label, and the one that it is given could be that of any stored node.
 _LABELLING = ("ntriples", "nquads", "parquet")
@@ -29,16 +29,17 @@ class Changes:
 def read_changes(
     run: Run, stored: Any, add: Sequence[Any], delete: Sequence[Any], dump: Sequence[Any], constants: Collection[str]
 ) -> Changes:
-    """Compare the changes with the `stored` input. Deleting comes first, so a triple that is in both stays."""
+    """Compare the changes, or else a whole new `dump`, with the `stored` input.
+
+    Deleting comes first, so a triple that is both added and deleted stays.
+    """
     engine, reading = run.engine, run.options.reading
     if dump:
-        new = engine.rows(run.data.load(dump, reading, constants))
-        run.monitor.warn(*run.data.notes.messages)
-        return Changes(new.minus(stored), stored.minus(new), engine.empty)
+        return Changes(*difference(run, stored, dump, constants), engine.empty)
     added = deleted = absent = engine.empty
     if add:
         added = engine.rows(run.data.load(add, reading, constants))
-        if len(blank := _with_blank_nodes(run, added)):
+        if len(blank := with_blank_nodes(run, added)):
             added = added.minus(blank).plus(_relabelled(run, blank, added))
     else:
         run.data.ids(sorted(constants))
@@ -50,13 +51,6 @@ def read_changes(
         absent = deleted.minus(stored)
     run.monitor.warn(*run.data.notes.messages)
     return Changes(added.minus(stored), deleted.minus(absent).minus(added), absent)
-
-
-def _with_blank_nodes(run: Run, rows: Any) -> Any:
-    """With those that have a triple term, since it may have one within."""
-    terms = tuple(map(Variable, columns_for(run.options.reading)))
-    tests = *(Call("isBlank", (term,)) for term in (terms[0], *terms[2:])), Call("isTRIPLE", (terms[2],))
-    return run.engine.select(rows, terms, Call("||", tests))
 
 
 def _relabelled(run: Run, blank: Any, among: Any) -> Any:
@@ -74,7 +68,7 @@ def _with_stored_labels(run: Run, deleted: Any, stored: Any, files: Sequence[str
 
     A file that an update added means its own nodes, and any other the store's labels.
     """
-    if not len(blank := _with_blank_nodes(run, deleted)):
+    if not len(blank := with_blank_nodes(run, deleted)):
         return deleted
     renamed = _relabelled(run, blank, deleted)
     blank, as_added = blank.minus(renamed), renamed.minus(blank)

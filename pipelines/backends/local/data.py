@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from sorites.dictionary.store.folder import Folder
     from sorites.dictionary.store.manifest import DataFile
     from sorites.dictionary.store.transaction import Part, Transaction, Written
-    from sorites.pipelines.core.data import Reducer, StoredTables
+    from sorites.pipelines.core.data import Comparison, Reducer, StoredTables
 
 Table = tuple[NDArray[np.uint32], ...]
 
@@ -100,6 +100,10 @@ class LocalData:
                 done, running = running, thread.submit(function, terms)
                 tables.append(self.encode(done.result()))
             return _concatenated([*tables, self.encode(running.result())], width)
+
+    def compare_terms(self, left: Table, right: Table, function: Comparison, width: int) -> Table:
+        names = column_names(len(left))
+        return self.encode(function(self.decode(left, names), self.decode(right, names)))
 
     def reduce_terms(self, table: Table, columns: Sequence[int], reducer: Reducer) -> Table:
         batches = self._batches(tuple(table[column] for column in columns), column_names(len(columns)))

@@ -15,7 +15,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from sorites.dictionary.hashing import HASH_BITS
-from sorites.dictionary.spark import SparkDictionary
+from sorites.dictionary.spark import SparkDictionary, union_of
 from sorites.dictionary.spark_decoding import decode
 from sorites.dictionary.store.folder import Folder
 from sorites.dictionary.store.manifest import TABLE_COLUMNS, DataFile, new_generation
@@ -48,7 +48,7 @@ from sorites.pipelines.core.outputs.publishing import new_delta_table, replacing
 from sorites.pipelines.core.outputs.reservations import Reservations
 
 if TYPE_CHECKING:
-    from sorites.pipelines.core.data import Data, StoredTables
+    from sorites.pipelines.core.data import Comparison, Data, StoredTables
 
 
 # Ids on the driver, while that holds the dictionary; or triples in blocks; or a DataFrame of ids.
@@ -157,6 +157,26 @@ class SparkData:
     def map_terms(
         self, table: Table, function: Callable[[pl.DataFrame], pl.DataFrame], width: int, together: bool = False
     ) -> Table:
+        terms = self._collected_if_few(table)
+        if isinstance(terms, pl.DataFrame):
+            return self.encode(function(terms))
+        return self._mapped(terms, function, width, together)
+
+    @translated_errors()
+    def compare_terms(self, left: Table, right: Table, function: Comparison, width: int) -> Table:
+        def compared(both: pl.DataFrame) -> pl.DataFrame:
+            return function(*(both.filter(side=side).drop("side") for side in range(2)))
+
+        ours, theirs = sides = [self._collected_if_few(table) for table in (left, right)]
+        if isinstance(ours, pl.DataFrame) and isinstance(theirs, pl.DataFrame):
+            return self.encode(function(ours, theirs))
+        frames = (self.work.upload(terms.to_arrow()) if isinstance(terms, pl.DataFrame) else terms for terms in sides)
+        both = union_of(terms.withColumn("side", F.lit(side)) for side, terms in enumerate(frames))
+        return self._mapped(both.repartition(1), compared, width, together=True)
+
+    def _mapped(
+        self, terms: DataFrame, function: Callable[[pl.DataFrame], pl.DataFrame], width: int, together: bool
+    ) -> Table:
         names = column_names(width)
         schema = ", ".join(f"{name} string" for name in names)
 
@@ -169,9 +189,6 @@ class SparkData:
                     columns = (terms.cast(pl.String) for terms in function(frame))
                     yield from arrow_batches(pl.DataFrame(dict(zip(names, columns, strict=True))))
 
-        terms = self._collected_if_few(table)
-        if isinstance(terms, pl.DataFrame):
-            return self.encode(function(terms))
         return self.dictionary.encode(self.work.keep(map_batches(terms, mapped, schema)))
 
     @translated_errors()

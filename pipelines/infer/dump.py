@@ -1,0 +1,59 @@
+"""For `update --replace`: reads a new dump, and finds its difference from the stored input."""
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from sorites.errors import InputError
+from sorites.formats.rdf.graphs import columns_for
+from sorites.pipelines.infer.ignored.imports import ontologies_in
+from sorites.pipelines.infer.matching.renaming import renaming
+from sorites.pipelines.runtime.run import Run
+from sorites.rules.program import Call, Variable
+
+
+def difference(run: Run, stored: Any, sources: Sequence[Any], constants: Collection[str]) -> tuple[Any, Any]:
+    """The triples to add to the `stored` input and those to delete, so that it is isomorphic to the dump."""
+    dump = run.engine.rows(run.data.load(sources, run.options.reading, constants))
+    run.monitor.warn(*run.data.notes.messages)
+    if len(stored) and not len(dump):
+        # An export that failed is far more likely than a wish for an empty store.
+        cure = "If the store is to be empty, write it anew with `sorites infer`."
+        raise InputError(f"The new dump has no triples, so all {len(stored):,} of the input would be deleted. {cure}")
+    added, deleted = _with_matched_blank_nodes(run, stored, dump)
+    if len(deleted):
+        _warn_of_losses(run, dump, deleted)
+    return added, deleted
+
+
+def with_blank_nodes(run: Run, rows: Any) -> Any:
+    """With those that have a triple term, since it may have one within."""
+    terms = tuple(map(Variable, columns_for(run.options.reading)))
+    tests = *(Call("isBlank", (term,)) for term in (terms[0], *terms[2:])), Call("isTRIPLE", (terms[2],))
+    return run.engine.select(rows, terms, Call("||", tests))
+
+
+def _with_matched_blank_nodes(run: Run, stored: Any, dump: Any) -> tuple[Any, Any]:
+    engine, width = run.engine, len(columns_for(run.options.reading))
+    added, deleted = dump.minus(stored), stored.minus(dump)
+    # If the dump's own labels keep all that one side has, no renaming keeps more.
+    if not len(come := with_blank_nodes(run, added)) or not len(gone := with_blank_nodes(run, deleted)):
+        return added, deleted
+    old, new = with_blank_nodes(run, stored), with_blank_nodes(run, dump)
+    mapping = engine.rows(run.data.compare_terms(engine.table(old, width), engine.table(new, width), renaming, 2))
+    renamed = engine.substitute(new, width, mapping) if len(mapping) else new
+    # The matching is a heuristic, and labels that last from dump to dump may do better.
+    if len(fewer := renamed.minus(old)) > len(come):
+        return added, deleted
+    return added.minus(come).plus(fewer), deleted.minus(gone).plus(old.minus(renamed))
+
+
+def _warn_of_losses(run: Run, dump: Any, deleted: Any) -> None:
+    """Of the deletions that the user may not have meant."""
+    if skipped := run.data.notes.rejected:
+        run.monitor.warn(f"a stored triple whose line was skipped counts as deleted. Lines skipped: {skipped:,}.")
+    columns = columns_for(run.options.reading)
+    if gone := ontologies_in(run, deleted, columns)[0]:
+        declared, imported = ontologies_in(run, dump, columns)
+        for iri in sorted(gone & imported - declared):
+            cure = "update follows no imports, so give its file with another --replace."
+            run.monitor.warn(f"the dump imports {iri} but does not have it, so its triples are deleted. {cure}")
