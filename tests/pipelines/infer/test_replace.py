@@ -64,9 +64,9 @@ def assert_is_fresh(store, dump, **options):
         assert canonical(rows_of(store)) == canonical(fresh.to_polars().rows())
 
 
-def difference(old, new):
+def difference(old, new, seed=0):
     """The numbers of added and deleted rows, after checking that the renaming is one-to-one."""
-    old, new = set(old), disguised(new, random.Random(0))
+    old, new = set(old), disguised(new, random.Random(seed))
     mapping = dict(renaming(*(pl.DataFrame(list(rows), orient="row") for rows in (old, new))).iter_rows())
     terms = {term for row in new for term in row}
     assert len({mapping.get(term, term) for term in terms}) == len(terms)
@@ -107,7 +107,6 @@ STRUCTURES = {
     "binary tree": [(f"_:n{n // 2}", P, f"_:n{n}") for n in range(2, 32)],
     "clique": undirected(list(combinations(range(6), 2))),
     "regular": REGULAR,
-    "latin square": [(f"_:s{s}", P, f"_:o{o}", f"_:g{(s + o) % 4}") for s in range(4) for o in range(4)],
 }
 
 
@@ -126,6 +125,11 @@ def test_one_changed_triple_is_the_only_change(name):
 @pytest.mark.parametrize("members", [[B] * 600, BITS, list(map(iri, range(600)))], ids=["one", "two", "distinct"])
 def test_a_new_cell_leaves_the_rest_of_a_list(members):
     assert difference(rdf_list(members), rdf_list([*members[:200], D, *members[200:]])) == (3, 1)
+
+
+def test_a_tie_that_is_broken_wrongly_is_tried_again():
+    latin_square = [(f"_:s{s}", P, f"_:o{o}", f"_:g{(s + o) % 4}") for s in range(4) for o in range(4)]
+    assert {difference(latin_square, latin_square, seed) for seed in range(6)} == {(0, 0)}
 
 
 def test_cycles_that_refinement_cannot_tell_apart_are_not_confused():
@@ -162,7 +166,10 @@ def test_a_store_becomes_what_a_fresh_run_gives(seed, tmp_path):
 
 def test_labels_that_last_are_kept_where_they_do_better(tmp_path):
     store = stored(frame(REGULAR), tmp_path, rules=[])
-    assert replaced(store, frame([*REGULAR[4:], ("_:n9", P, "_:n20"), ("_:n20", P, "_:n9")])) == (2, 4)
+    # Two stretches of the ring are reversed, so all nodes still look alike.
+    cut = undirected([(10, 11), (40, 41), (60, 61), (80, 81)])
+    joined = undirected([(10, 40), (11, 41), (60, 80), (61, 81)])
+    assert replaced(store, frame(sorted({*REGULAR, *joined} - {*cut}))) == (8, 8)
 
 
 def test_the_syntax_and_the_files_of_a_dump_make_no_difference(tmp_path, command):
