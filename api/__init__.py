@@ -1,7 +1,7 @@
 """Sorites, a rule reasoner for RDF and OWL that runs in process or on Spark.
 
-This module is the whole public interface: `infer`, `classify`, `update`, their results, and the errors. The code behind
-them is in `sorites.pipelines`. To follow a run, start with `pipelines/infer/pipeline.py`.
+This module is the whole public interface: `infer`, `classify`, `update`, `explain`, their results, and the errors. The
+code behind them is in `sorites.pipelines`. To follow a run, start with `pipelines/infer/pipeline.py`.
 """
 
 from importlib import import_module
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from sorites.pipelines.classify.pipeline import classify
     from sorites.pipelines.infer.inference import Inference
     from sorites.pipelines.infer.pipeline import infer
+    from sorites.pipelines.infer.stored_proofs import explain
     from sorites.pipelines.infer.update import update
     from sorites.pipelines.runtime.result import Result
 
@@ -30,6 +31,7 @@ __all__ = [
     "SparkError",
     "UsageError",
     "classify",
+    "explain",
     "infer",
     "update",
 ]
@@ -40,6 +42,7 @@ _MODULES = {
     "Inference": "infer.inference",
     "Result": "runtime.result",
     "classify": "classify.pipeline",
+    "explain": "infer.stored_proofs",
     "infer": "infer.pipeline",
     "update": "infer.update",
 }

@@ -174,7 +174,12 @@ def _copy(inputs: Names, output: str, graphs: str | None, flags: Flags) -> None:
 @command(
     inputs(required=False),
     flag("--triple", "A triple, or a fact name(term, ...). By default, the inconsistencies.", "'S P O'"),
-    flag("--rules", "As for infer, or el for a classification.", "NAME_OR_FILE", multiple=True),
+    flag(
+        "--rules",
+        "As for infer, or el for a classification. By default a store's own, or rdfs.",
+        "NAME_OR_FILE",
+        multiple=True,
+    ),
     flag("--tree", "With --rules el, print every step of the rules, not the axioms behind them."),
     PREFIX,
     FACTS,
@@ -197,13 +202,17 @@ def explain(
     from sorites.jobs.arguments import named_paths, options_and_outputs
     from sorites.pipelines.classify import pipeline as classification
     from sorites.pipelines.explain.pipeline import explain
+    from sorites.pipelines.infer import stored_proofs
     from sorites.pipelines.infer.ignored.imports import warn_of_missing
     from sorites.pipelines.infer.task import Task
     from sorites.pipelines.runtime.user_files import load_rules
     from sorites.rules.program import TRIPLE
 
-    task = Task(load_rules(rules or ["rdfs"], prefixes=named_prefixes(prefix)), named_paths("--facts", facts), header)
     options, outputs = options_and_outputs(None, flags | {"strategy": "local", "quiet": True})
+    if not (rules or facts or follow_imports) and (store := stored_proofs.closure_among(inputs)):
+        print(escaped(stored_proofs.perform(store, triple, named_prefixes(prefix), options)))
+        return
+    task = Task(load_rules(rules or ["rdfs"], prefixes=named_prefixes(prefix)), named_paths("--facts", facts), header)
     if task.program.classifies and len(task.program.sources) == 1 and not facts:
         print(escaped(classification.explain(inputs, triple, tree, task.program.given_prefixes, options)))
         return

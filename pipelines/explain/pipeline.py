@@ -8,10 +8,10 @@ from sorites.formats.rdf.rdflib_graphs import blank_nodes, is_node
 from sorites.kernel.storage.relation import Relation
 from sorites.pipelines.backends.local.data import LocalData
 from sorites.pipelines.explain.goals import ENTAILED, for_classification, parse_goal
-from sorites.pipelines.explain.prover import INPUT, Prover
+from sorites.pipelines.explain.prover import INPUT, Proof, Prover
 from sorites.pipelines.explain.tree import proof_lines
 from sorites.pipelines.runtime.run import Run
-from sorites.rules.planning.planner import make_plan
+from sorites.rules.planning.planner import Plan, make_plan
 from sorites.rules.program import TRIPLE, Atom, Program
 from sorites.rules.syntax.names import Names, atom_text
 
@@ -23,23 +23,40 @@ _UNDEFINED = "is undefined: it hangs on a cycle through negation, and is neither
 def explain(run: Run, program: Program, given: Mapping[str, Relation], triple: str | Sequence[str] | None) -> str:
     """A proof of `triple` from the rows `given`; with none, of one match of each constraint that has any."""
     data = local_data(run)
-    if run.options.reading.graphs:
-        raise UsageError("there are no proofs for separate graphs. Ask with the default graph and one other as input.")
-    if run.plan.cycled:
-        raise UsageError("there are no proofs for rules with RETRACT, since a fact may outlast its premises.")
-    goal, names = goal_of(run, program, triple), Names(program.prefixes)
+    require_proofs(run.plan, run.options.reading.graphs)
+    goal = goal_of(run, program, triple)
     if program.classifies:
         program, goal = for_classification(program, goal)
     plan = make_plan(program, merge_equal=False)
+    with run.phase("explain"):
+        prover = Prover(plan, data, run.options, given)
+        proof = prover.proof(goal)
+    return answer(plan, program.prefixes, goal, proof, prover.monitor.stopped_by, prover.is_undefined)
+
+
+def require_proofs(plan: Plan, has_graphs: bool) -> None:
+    if has_graphs:
+        raise UsageError("there are no proofs for separate graphs. Ask with the default graph and one other as input.")
+    if plan.cycled:
+        raise UsageError("there are no proofs for rules with RETRACT, since a fact may outlast its premises.")
+
+
+def answer(
+    plan: Plan,
+    prefixes: Mapping[str, str],
+    goal: Atom | None,
+    proof: Proof | None,
+    limit: str | None = None,
+    is_undefined: bool = False,
+) -> str:
+    """The text of a proof, or a sentence that says why there is none. `limit` names one that ended the search."""
+    names = Names(prefixes)
 
     def label(fact: Atom) -> str:
         if any(fact.relation == constraint.violations.relation for constraint in plan.constraints):
             return "inconsistency"
         return atom_text(replace(fact, relation=TRIPLE) if fact.relation == ENTAILED else fact, names)
 
-    with run.phase("explain"):
-        prover = Prover(plan, data, run.options, given)
-        proof, limit = prover.proof(goal), prover.monitor.stopped_by
     if proof:
         lines = proof_lines(proof.roots, proof.why, names, label)[1:]
         inputs = sorted(label(fact) for fact, why in proof.why.items() if why == INPUT)
@@ -47,7 +64,7 @@ def explain(run: Run, program: Program, given: Mapping[str, Relation], triple: s
             lines += ["", "The input that this uses:", *(f"  {fact}" for fact in inputs)]
     elif goal:
         verdict = f"was not derived before {limit} was reached" if limit else "does not follow"
-        lines = [f"{label(goal)} {_UNDEFINED if prover.is_undefined else verdict}."]
+        lines = [f"{label(goal)} {_UNDEFINED if is_undefined else verdict}."]
     else:
         return f"No inconsistency was found before {limit} was reached." if limit else "No inconsistency follows."
     declarations = names.declarations()
@@ -56,7 +73,8 @@ def explain(run: Run, program: Program, given: Mapping[str, Relation], triple: s
 
 def local_data(run: Run) -> LocalData:
     if not isinstance(run.data, LocalData):
-        raise UsageError('proofs are found in this process. Run again with the strategy "local" to get one.')
+        stored = 'Write the result of infer with format="store", and ask sorites.explain about that store'
+        raise UsageError(f'proofs are found in this process. {stored}, or run again with the strategy "local".')
     return run.data
 
 

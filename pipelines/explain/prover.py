@@ -19,9 +19,9 @@ from sorites.pipelines.explain.search import Search
 from sorites.pipelines.explain.tree import RuleInstance
 from sorites.rules.planning.planner import Plan
 from sorites.rules.planning.tabling import TABLE
-from sorites.rules.program import TERM_RELATIONS, Atom, Term, Variable
+from sorites.rules.program import TERM_RELATIONS, Atom, Rule, Term, Variable
 
-INPUT = "input"
+INPUT, STATED, ABOUT_THE_TERM = "input", "stated with the rules", "about the term"
 
 
 class Proof(NamedTuple):
@@ -29,6 +29,12 @@ class Proof(NamedTuple):
 
     roots: list[Atom]
     why: dict[Atom, RuleInstance | str]
+
+
+def as_written(plan: Plan, rule: Rule, terms: Mapping[Variable, str]) -> RuleInstance:
+    """The plan may have made one rule and a table of many rules that differ only in their constants."""
+    is_tabled = rule.body and rule.body[0].relation.startswith(TABLE)
+    return RuleInstance(plan.rule_of[rule.body[0].substitute(terms)] if is_tabled else rule, terms)
 
 
 class Prover:
@@ -88,9 +94,7 @@ class Prover:
             if step := search.step(self._encoded(fact)):
                 rule, binding = step
                 terms = {variable: self._text(number) for variable, number in binding.items()}
-                if rule.body and rule.body[0].relation.startswith(TABLE):
-                    rule = self._written.rule_of[rule.body[0].substitute(terms)]
-                proof.why[fact] = why = RuleInstance(rule, terms)
+                proof.why[fact] = why = as_written(self._written, rule, terms)
                 waiting += why.premises
             else:
                 proof.why[fact] = self._source(fact)
@@ -99,7 +103,7 @@ class Prover:
     def _source(self, fact: Atom) -> str:
         if has_fact(self._given, self._encoded(fact)):
             return INPUT
-        return "about the term" if fact.relation.startswith(TERM_RELATIONS) else "stated with the rules"
+        return ABOUT_THE_TERM if fact.relation.startswith(TERM_RELATIONS) else STATED
 
     def _encoded(self, atom: Atom) -> Atom:
         def encoded(term: Term) -> Term:
