@@ -7,6 +7,7 @@ import os
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,7 +28,7 @@ Pattern = tuple[int | None, ...]
 Rows = NDArray[np.int64]
 
 # Spark writes groups of millions of rows.
-_BATCH_ROWS = 1 << 16
+_BATCH_ROWS = 1 << 17
 _NUMBER = "pattern"
 
 
@@ -106,12 +107,14 @@ class Scanner(ExitStack):
         return [(file, group) for file in files for group in range(self._opened[file][1].num_row_groups)]
 
     def _batches(self, file: DataFile, group: int, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
-        schema = pa.schema([(name, pa.large_string() if name == "term" else pa.int64()) for name in columns])
+        schema = {name: pl.String if name == "term" else pl.Int64 for name in columns}
         with self._parquet(file, *self._opened[file]) as parquet:
             for batch in parquet.iter_batches(_BATCH_ROWS, [group], columns, use_threads=False):
-                if any(column.null_count for column in batch.columns):
+                # A cast by pyarrow would import pandas.
+                rows = pl.DataFrame(pa.Table.from_batches([batch]))
+                if rows.schema != schema or any(column.null_count for column in batch.columns):
                     raise ValueError
-                yield pl.DataFrame(pa.table(batch).cast(schema))
+                yield rows
 
     @contextmanager
     def _parquet(self, file: DataFile, local: str, metadata: Any = None) -> Iterator[Any]:
@@ -142,19 +145,24 @@ class _Sieve:
         self._tables = {name: np.zeros(1 << 16, np.uint8) for name in columns}
         for number, shape in enumerate(self._shapes):
             for name, table in self._tables.items():
-                table[_some_bits(shape[name]) if name in shape else slice(None)] |= 1 << number % 8
+                table[_some_bits(shape[name].to_numpy()) if name in shape else slice(None)] |= 1 << number % 8
 
     def matches(self, batch: pl.DataFrame) -> list[pl.DataFrame]:
         """Each row once for each pattern that it matches, with that pattern's number."""
-        passed = np.bitwise_and.reduce([table.take(_some_bits(batch[name])) for name, table in self._tables.items()])
+        ids = {name: batch[name].to_numpy() for name in self._tables}
+        passed = reduce(np.bitwise_and, (table.take(_some_bits(ids[name])) for name, table in self._tables.items()))
         at = np.flatnonzero(passed != 0)
         found = []
         for number, shape in enumerate(self._shapes):
-            if len(chosen := at[passed[at] & 1 << number % 8 != 0]):
-                rows, keys = batch[chosen], shape.columns[:-1]
+            chosen, keys = at[passed[at] & 1 << number % 8 != 0], shape.columns[:-1]
+            # Most batches have some rows that pass by chance, and are not worth a join.
+            for name in keys:
+                chosen = chosen[np.isin(ids[name][chosen], shape[name].to_numpy())] if len(chosen) else chosen
+            if len(chosen):
+                rows = batch[chosen]
                 found.append(rows.join(shape, keys, maintain_order="left") if keys else rows.join(shape, how="cross"))
         return [rows for rows in found if len(rows)]
 
 
-def _some_bits(ids: pl.Series) -> NDArray[np.uint16]:
-    return ids.to_numpy().view(np.uint16)[2::4]
+def _some_bits(ids: NDArray[np.int64]) -> NDArray[np.uint16]:
+    return ids.view(np.uint16)[2::4]
