@@ -22,11 +22,15 @@ from typing import NamedTuple
 from sorites.pipelines.core.monitor import Monitor
 from sorites.pipelines.explain.instances import Instance, Instances
 from sorites.pipelines.explain.stored_model import Fact, StoredModel
+from sorites.rules.program import TRIPLE
 
 # How many matches of an atom a join tries at first.
 WIDTH = 16
 # The effort that is spent on the known facts before a scan, and on a shorter proof once there is one.
 _PATIENCE, _ROWS_PER_EFFORT = 1000, 8000
+# After this much, and one more for every tenth row, evaluating the rules is likely to be quicker. That happens in a
+# large group of equal terms whose equations are all derived, where nearly every instance leads in a circle.
+MOST_EFFORT = 400_000
 
 
 @dataclass(eq=False)
@@ -50,6 +54,19 @@ class Step(NamedTuple):
     instance: Instance
     premises: list[Goal]
 
+    @property
+    def derived(self) -> list[Goal]:
+        return [premise for premise in self.premises if not isinstance(premise.why, str)]
+
+    @property
+    def splits(self) -> bool:
+        """Whether it has two derived premises like its conclusion, as transitivity may. Such steps are many."""
+        return sum(_predicate(each.fact) == _predicate(self.conclusion.fact) for each in self.derived) > 1
+
+
+def _predicate(fact: Fact) -> Hashable:
+    return fact[1][1] if fact[0] == TRIPLE else fact[0]
+
 
 class _Queue:
     def __init__(self) -> None:
@@ -58,10 +75,11 @@ class _Queue:
         self._costs: dict[Goal, int] = {}
         self._numbers = count()
 
-    def offer(self, cost: int, goal: Goal, kind: Hashable = None) -> None:
-        if cost < self._costs.get(goal, math.inf):
+    def offer(self, cost: int, goal: Goal, kind: Hashable = None) -> bool:
+        if is_new := cost < self._costs.get(goal, math.inf):
             self._costs[goal] = cost
             self.push(cost, goal, kind)
+        return is_new
 
     def push(self, cost: int, goal: Goal, kind: Hashable = None) -> None:
         heappush(self.heap, (cost, next(self._numbers), goal, kind))
@@ -77,7 +95,7 @@ class BackwardSearch:
         self._waiting: list[tuple[_Queue, int, Goal, Hashable]] = []
 
     def proved(self, facts: Sequence[Fact]) -> list[Goal] | None:
-        """The goals of some true facts, if each has a proof."""
+        """The goals of some true facts, if a proof of each is found."""
         roots = list(map(self._goal, facts))
         for root in roots:
             self._near.offer(0, root)
@@ -87,7 +105,9 @@ class BackwardSearch:
         while not all(root.why for root in roots):
             queues = [queue for queue in self._queues if queue.heap]
             is_due = self._waiting and (not queues or instances.effort >= scan_at)
-            if not (queues or is_due) or ((is_due or monitor.deadline.has_passed()) and not monitor.may_go_on()):
+            if not (queues or is_due) or instances.effort > MOST_EFFORT + self._model.size // 10:
+                return None
+            if (is_due or monitor.deadline.has_passed()) and not monitor.may_go_on():
                 return None
             if is_due:
                 self._scan()
@@ -118,7 +138,8 @@ class BackwardSearch:
             goal.width *= 4
         before = self._instances.effort
         self._join(goal)
-        queue.effort += self._instances.effort - before + 1
+        # Most proofs need no wider join, so that queue gets less of the effort.
+        queue.effort += (self._instances.effort - before + 1) * (4 if queue is self._wide else 1)
         if queue is self._far:
             self._go_far(cost, goal, kind)
         else:
@@ -130,19 +151,26 @@ class BackwardSearch:
 
     def _go_near(self, cost: int, goal: Goal) -> None:
         for step in goal.steps.values():
-            derived = [premise for premise in step.premises if not isinstance(premise.why, str)]
+            derived = step.derived
             if 1 + len(step.premises) + len(derived) < goal.size:
                 for premise in derived:
-                    self._near.offer(cost + len(step.premises) + 2 * (len(derived) - 1), premise)
+                    self._near.offer(cost + len(step.premises) + 2 * (len(derived) - 1) + 8 * step.splits, premise)
 
     def _go_far(self, cost: int, goal: Goal, kind: Hashable) -> None:
-        """The kind of a step that has one open premise is the set of columns that it changes."""
-        open_premises = [[premise for premise in step.premises if not premise.why] for step in goal.steps.values()]
-        for (premise,) in (premises for premises in open_premises if len(premises) == 1):
-            changed = tuple(map(ne, goal.fact[1], premise.fact[1])) if premise.fact[0] == goal.fact[0] else ()
-            self._far.offer(cost + (kind not in (None, changed)), premise, changed)
-        for premise in min((premises for premises in open_premises if len(premises) > 1), key=len, default=[]):
-            self._far.offer(cost + 1, premise)
+        """The kind of a step that has one derived premise is the set of columns that it changes."""
+        goes_on, others = False, []
+        for step in goal.steps.values():
+            if len(derived := step.derived) == 1:
+                relation, row = derived[0].fact
+                changed = tuple(map(ne, goal.fact[1], row)) if relation == goal.fact[0] else ()
+                goes_on |= (
+                    self._far.offer(cost + (kind not in (None, changed)), derived[0], changed) and kind == changed
+                )
+            else:
+                others.append(step)
+        if others and not goes_on and not goal.waits:
+            for premise in min(others, key=lambda step: (step.splits, sum(not p.why for p in step.premises))).derived:
+                self._far.offer(cost + 1, premise)
 
     def _join(self, goal: Goal) -> None:
         model, now = self._model, (goal.width, len(self._monitor.rounds))

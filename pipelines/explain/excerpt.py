@@ -33,8 +33,13 @@ class Index:
         if len(rows) > LEAST_ROWS:
             rows = rows[min((self._positions(column, value) for column, value in bound), key=len)]
         for column, value in bound:
-            rows = rows[rows[:, column] == value]
+            rows = rows[rows[:, column] == value] if len(rows) else rows
         return rows
+
+    def counts(self, column: int, ids: Rows) -> NDArray[np.intp]:
+        """For each id, the number of rows that have it in the column."""
+        values = self._sorted(column)[1]
+        return values.searchsorted(ids, "right") - values.searchsorted(ids)
 
     def _positions(self, column: int, value: int) -> NDArray[np.uint32]:
         order, values = self._sorted(column)

@@ -2,17 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
 from typing import NamedTuple
 
+import numpy as np
+
 from sorites.dictionary.store.scans import Pattern
-from sorites.pipelines.explain.stored_model import Fact, Row, StoredModel
+from sorites.pipelines.explain.stored_model import Fact, Matches, Part, Row, StoredModel
 from sorites.rules.planning.planner import Plan
 from sorites.rules.program import KIND_TESTS, Atom, Call, Clause, Expression, Rule, Term, Variable
 
 Binding = Mapping[Variable, int]
 # A join of one clause gives up after this many times the rows that one atom may have.
 _ROWS_PER_WIDTH = 16
+# An atom that has more matches than the width gives only this many times fewer.
+_FEWER = 8
 
 
 class Instance(NamedTuple):
@@ -39,12 +42,12 @@ class Instances:
         """Have the next scan fetch the atoms as they are written. Most match a few facts of the schema, or none."""
         for clause, _ in (writer for writers in self._writers.values() for writer in writers):
             for atom in clause.body:
-                self._model.ask(self._model.matches(atom.relation, _pattern(atom, {})))
+                self._model.ask(self._model.matches(atom.relation, _pattern(atom, {})).parts)
 
     def drop_idle_clauses(self) -> None:
         def is_empty(atom: Atom) -> bool:
             matches = self._model.matches(atom.relation, _pattern(atom, {}))
-            return matches.is_complete and not matches.count
+            return matches.is_complete and not matches.size
 
         for writers in self._writers.values():
             writers[:] = [(clause, rule) for clause, rule in writers if not any(map(is_empty, clause.body))]
@@ -61,52 +64,71 @@ class Instances:
                         yield Instance(rule, binding, tuple(premises))
 
     def _joined(self, clause: Clause, start: Binding, width: int) -> Iterator[Binding]:
-        """Depth first, always at the atom that has the fewest matches."""
-        stack: list[tuple[Iterator[Binding | None], Sequence[Atom]]] = [(iter([start]), clause.body)]
+        """Depth first, and without recursion, since a body may be long."""
+        stack = [iter([(start, list(clause.body))])]
         last = self.effort + _ROWS_PER_WIDTH * width + 2 * len(clause.body)
         while stack and self.effort < last:
             self.effort += 1
-            bindings, waiting = stack[-1]
-            if (binding := next(bindings, None)) is None:
+            if (state := next(stack[-1], None)) is None:
                 stack.pop()
-            elif any(_is_true(test, binding) is False for test in clause.filters):
                 continue
-            elif not waiting:
-                if all(self._is_false(atom, binding) for atom in clause.negated):
-                    yield binding
-            elif (best := self._next_atom(waiting, binding, width)) is not None:
-                stack.append((self._extended(waiting[best], binding, width), [*waiting[:best], *waiting[best + 1 :]]))
+            binding, waiting = state
+            if any(_is_true(test, binding) is False for test in clause.filters):
+                continue
+            if waiting:
+                stack.append(self._extended(binding, waiting, width))
+            elif all(self._is_false(atom, binding) for atom in clause.negated):
+                yield binding
         self.is_cut |= bool(stack)
 
-    def _next_atom(self, atoms: Sequence[Atom], binding: Binding, width: int) -> int | None:
-        found = []
-        for atom in atoms:
-            found.append(matches := self._model.matches(atom.relation, _pattern(atom, binding)))
-            if matches.is_complete and not matches.count:
-                return None
-        best = min(
-            range(len(atoms)),
-            key=lambda n: (not found[n].is_complete or found[n].count > width, not found[n].count, found[n].count),
-        )
-        if not found[best].is_complete or found[best].count > width:
-            # Another atom may turn out to have fewer matches.
-            self.is_cut = True
-            for matches in found:
-                self._model.ask(matches, width)
-        return best
+    def _extended(self, binding: Binding, atoms: list[Atom], width: int) -> Iterator[tuple[Binding, list[Atom]]]:
+        """Join the atom that has the fewest matches, and give the atoms that are left.
 
-    def _extended(self, atom: Atom, binding: Binding, width: int) -> Iterator[Binding]:
-        rows = self._model.rows(atom.relation, _pattern(atom, binding), width)
-        for row in islice(rows, width):
-            if row and (extended := _unified(atom.terms, row, binding)) is not None:
-                yield extended
-        self.is_cut |= any(True for _ in rows)
+        If none is known to have few, it tries some given rows of each, and some derived rows of one.
+        """
+        model, patterns, found = self._model, [], []
+        for atom in atoms:
+            patterns.append(_pattern(atom, binding))
+            found.append(matches := model.matches(atom.relation, patterns[-1]))
+            if matches.is_complete and not matches.size:
+                return
+        ranks = [(not each.is_complete or each.size > width, not each.size, each.size) for each in found]
+        best = ranks.index(min(ranks))
+        chosen, limit = [(best, part) for part in found[best].parts], width
+        if ranks[best][0]:
+            self.is_cut, limit = True, width // _FEWER + 1
+            model.ask([part for matches in found for part in matches.parts], width)
+            parts = ((n, part) for n, matches in enumerate(found) for part in matches.parts)
+            chosen = [(n, part) for n, part in parts if n == best or part.source]
+            chosen = [
+                (n, _joining_first(part, n, atoms, found) if len(part.found.rows) > limit else part)
+                for n, part in chosen
+            ]
+            chosen.sort(key=lambda choice: not choice[1].source)
+        for n, part in chosen:
+            for row in model.rows(atoms[n].relation, patterns[n], part, limit):
+                if row and (extended := _unified(atoms[n].terms, row, binding)) is not None:
+                    yield extended, [*atoms[:n], *atoms[n + 1 :]]
 
     def _is_false(self, atom: Atom, binding: Binding) -> bool:
         matches = self._model.matches(atom.relation, _pattern(atom, binding))
-        if not matches.count:
-            self._model.ask(matches)
-        return matches.is_complete and not matches.count
+        if not matches.size:
+            self._model.ask(matches.parts)
+        return matches.is_complete and not matches.size
+
+
+def _joining_first(part: Part, position: int, atoms: Sequence[Atom], found: Sequence[Matches]) -> Part:
+    """Put first the rows whose values the other atoms are known to have too. Two large atoms may share only a few."""
+    rows, own = part.found.rows, atoms[position].terms
+    misses = np.zeros(len(rows), np.intp)
+    for atom, matches in zip(atoms, found, strict=True):
+        for variable in atom.variables if atom is not atoms[position] and matches.size else ():
+            if variable in own and part.pattern[own.index(variable)] is None:
+                values = np.concatenate([other.found.rows[:, atom.terms.index(variable)] for other in matches.parts])
+                values.sort()
+                wanted = rows[:, own.index(variable)]
+                misses += values.take(values.searchsorted(wanted), mode="clip") != wanted
+    return part._replace(found=part.found._replace(rows=rows[misses.argsort(kind="stable")]))
 
 
 def _pattern(atom: Atom, binding: Binding) -> Pattern:

@@ -1,6 +1,7 @@
 """Proves a fact from the tables of a store, without computing the closure again."""
 
 from collections.abc import Sequence
+from itertools import islice
 
 from sorites.pipelines.core.monitor import Monitor
 from sorites.pipelines.explain.backward import BackwardSearch, Goal, Step
@@ -21,14 +22,16 @@ class StoredProver:
         # One scan says whether there is anything to prove, and fetches what most proofs need.
         self._instances.ask_for_schema()
         found, width = [model.matches(*each) for each in wanted], 1
-        while unknown := [matches for matches in found if not (matches.count or matches.is_complete)]:
+        while unknown := [matches for matches in found if not (matches.size or matches.is_complete)]:
             for matches in unknown:
-                model.ask(matches, width)
+                model.ask(matches.parts, width)
             model.fetch()
             # The first rows of a table may all have been removed.
             found, width = [model.matches(*each) for each in wanted], 64 * width
-        firsts = ((relation, next(model.rows(relation, pattern, 1), None)) for relation, pattern in wanted)
-        self.roots: list[Fact] = [(relation, row) for relation, row in firsts if row]
+        self.roots: list[Fact] = []
+        for (relation, pattern), matches in zip(wanted, found, strict=True):
+            rows = (row for part in matches.parts for row in model.rows(relation, pattern, part, 1) if row)
+            self.roots += ((relation, row) for row in islice(rows, 1))
 
     def proof(self, monitor: Monitor) -> Proof | None:
         if not self.roots:

@@ -3,8 +3,9 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
-from itertools import product
+from functools import cache, lru_cache
+from itertools import islice, product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,13 +40,21 @@ class StoredTables:
     is_exact: bool
 
 
-class Matches:
-    """What is known of the facts that match a pattern. `parts` has what each table says, the given rows first."""
+class Part(NamedTuple):
+    """What one table has for a pattern. Only given rows have a `source`."""
 
-    def __init__(self, parts: Sequence[tuple[Excerpt | None, Pattern, Found, str | None]]) -> None:
-        self.parts = parts
-        self.count = sum(len(found.rows) for _, _, found, _ in parts)
-        self.is_complete = all(found.is_complete for _, _, found, _ in parts)
+    excerpt: Excerpt | None
+    pattern: Pattern
+    found: Found
+    source: str | None
+
+
+class Matches(NamedTuple):
+    """What is known of the facts that match a pattern. The given rows come first."""
+
+    parts: Sequence[Part]
+    size: int
+    is_complete: bool
 
 
 class StoredModel:
@@ -74,7 +83,7 @@ class StoredModel:
         if tables.equal:
             everything: dict[Pattern, int] = {(None, None): sum(file.rows for file in tables.equal[0])}
             self._equal = Index(scanner.matching(*tables.equal, everything)[None, None].rows)
-        self.matches = cache(self._matches)
+        self.matches = lru_cache(1 << 15)(self._matches)
         self._representative = cache(lambda term: self._equal_terms((term, None), 1)[0])
         self._members = cache(lambda term: self._equal_terms((None, term), 0))
 
@@ -86,9 +95,9 @@ class StoredModel:
         self._texts |= self._scanner.texts(self._tables.terms, set(ids) - self._texts.keys())
         return self._texts
 
-    def ask(self, matches: Matches, width: int = 1) -> None:
-        """Ask for enough of the matches to tell whether there are more than `width`."""
-        for excerpt, pattern, found, _ in matches.parts:
+    def ask(self, parts: Sequence[Part], width: int = 1) -> None:
+        """Ask for enough matches to tell whether there are more than `width`."""
+        for excerpt, pattern, found, _ in parts:
             if excerpt and not found.is_complete and len(found.rows) <= width:
                 self.misses += excerpt.ask(pattern, 2 * width)
 
@@ -106,32 +115,38 @@ class StoredModel:
 
     def is_derived(self, fact: Fact) -> bool:
         """Whether a true fact that has no known source is sure to have none. If not, it asks."""
-        given = Matches([part for part in self.matches(*fact).parts if part[3]])
+        given = [part for part in self.matches(*fact).parts if part.source]
         self.ask(given)
-        return given.is_complete
+        return all(part.found.is_complete for part in given)
 
-    def rows(self, relation: str, pattern: Pattern, limit: int) -> Iterator[Row | None]:
-        """The known matches, up to `limit` from each table. None stands for a row that cannot be vouched for."""
+    def rows(self, relation: str, pattern: Pattern, part: Part, limit: int) -> Iterator[Row | None]:
+        """The first matches in one part. None stands for a row that cannot be vouched for."""
+        rows = map(tuple, part.found.rows[:limit].tolist())
+        if part.source or (self._tables.is_exact and not self._equal):
+            return rows
+        return islice((row for stored in rows for row in self._spelled_out(relation, pattern, stored)), limit)
+
+    def _spelled_out(self, relation: str, pattern: Pattern, stored: Row) -> Iterator[Row | None]:
         is_computed = relation in self._computations or relation.startswith(TERM_RELATIONS)
-        for _, _, found, source in self.matches(relation, pattern).parts:
-            for stored in found.rows[:limit].tolist():
-                if source or (self._tables.is_exact and not self._equal):
-                    yield tuple(stored)
-                    continue
-                choices = [self._members(t) if own is None else [own] for t, own in zip(stored, pattern, strict=True)]
-                is_sure = not is_computed or (self._tables.is_exact and all(len(self._members(t)) == 1 for t in stored))
-                yield from (row if is_sure or self._holds(relation, row) else None for row in product(*choices))
+        is_sure = not is_computed or (self._tables.is_exact and all(len(self._members(t)) == 1 for t in stored))
+        choices = [self._members(term) if own is None else [own] for term, own in zip(stored, pattern, strict=True)]
+        return (row if is_sure or self._holds(relation, row) else None for row in product(*choices))
 
     def _matches(self, relation: str, pattern: Pattern) -> Matches:
-        parts: list[tuple[Excerpt | None, Pattern, Found, str | None]] = []
+        parts = []
         if given := self._given.get(relation):
-            parts.append((given, pattern, given.matching(pattern), INPUT))
+            parts.append(Part(given, pattern, given.matching(pattern), INPUT))
         if stated := self._stated.get(relation):
-            parts.append((None, pattern, Found(stated.matching(pattern), True), STATED))
+            parts.append(Part(None, pattern, Found(stated.matching(pattern), True), STATED))
         if self._equal:
             pattern = tuple(None if term is None else self._representative(term) for term in pattern)
-        parts += ((each, pattern, each.matching(pattern), None) for each in self._derived.get(relation, ()))
-        return Matches(parts)
+        parts += (Part(each, pattern, each.matching(pattern), None) for each in self._derived.get(relation, ()))
+        size = sum(len(part.found.rows) for part in parts)
+        for part in parts:
+            if self._equal and None in pattern and not part.source and len(rows := part.found.rows):
+                free = (rows[:, column] for column, term in enumerate(pattern) if term is None)
+                size += int(np.prod([self._equal.counts(1, ids).clip(1.0) for ids in free], axis=0).sum()) - len(rows)
+        return Matches(parts, size, all(part.found.is_complete for part in parts))
 
     def _equal_terms(self, pattern: Pattern, column: int) -> list[int]:
         found: list[int] = self._equal.matching(pattern)[:, column].tolist() if self._equal else []

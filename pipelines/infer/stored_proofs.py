@@ -132,7 +132,7 @@ def _tables(stored: StoredClosure, evaluated: Plan, plan: Plan, is_exact: bool) 
 
 
 def _computed(stored: StoredClosure, task: Task, triple: Question, options: Options) -> str:
-    cause = _doubt(stored, task) or "the stored closure holds no proof"
+    cause = _doubt(stored, task) or "the search of the stored closure found no proof"
     with task.start([], options, Outputs()) as run:
         run.monitor.warn(f"{cause}, so the rules are evaluated again on the stored input.")
         with run.phase("read"):
