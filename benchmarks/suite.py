@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks import copies, spellings, terminology
-from benchmarks.cases import language, large, named_graphs, peers, programs, rdf, same_as, shapes, spark, start
+from benchmarks.cases import language, large, named_graphs, peers, programs, proofs, rdf, same_as, shapes, spark, start
 from benchmarks.failures import BenchmarkError
 from benchmarks.rows import NO_TARGET, Row, Target
 from benchmarks.runner import Runner
@@ -113,6 +113,7 @@ def main_cases(scale: Scale) -> dict[str, Case]:
         ],
         "local-start": partial(start.ten_triples, target=Target(at_most=2)),
         "local-update": updated("local", 1 / 4),
+        "local-proof": lambda r: proofs.from_store(r, lubm(r), Target(at_most=1 / 5, memory_growth=0.33)),
         **{
             f"shape-{name}-{job}": partial(shapes.growth, name=name, job=job, largest=scale.shape)
             for name, shape in SHAPES.items()
