@@ -7,7 +7,7 @@ import os
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from functools import reduce
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,17 +19,15 @@ from numpy.typing import NDArray
 from sorites.dictionary.store import manifest
 from sorites.dictionary.store.folder import Folder
 from sorites.dictionary.store.manifest import TABLE_COLUMNS, DataFile, damaged
+from sorites.dictionary.store.sieve import NUMBER, Pattern, Sieve
 from sorites.formats.io.files import read_errors
 from sorites.formats.io.streams import in_parallel
 from sorites.formats.paths.places import read_locally
 
-# An id for each column, or None for any.
-Pattern = tuple[int | None, ...]
 Rows = NDArray[np.int64]
 
 # Spark writes groups of millions of rows.
 _BATCH_ROWS = 1 << 17
-_NUMBER = "pattern"
 
 
 class Found(NamedTuple):
@@ -51,31 +49,30 @@ class Scanner(ExitStack):
         self, files: Sequence[DataFile], columns: Sequence[str], limits: Mapping[Pattern, int]
     ) -> dict[Pattern, Found]:
         """For each pattern, its first rows up to the limit."""
-        patterns, room = list(limits), np.array(list(limits.values())) + 1
-        sieve = _Sieve(columns, dict(enumerate(patterns)))
+        patterns = list(limits)
+        # One row beyond the limit shows that there are more.
+        sieve = Sieve(columns, patterns, np.array(list(limits.values())) + 1)
 
         def sifted(place: tuple[DataFile, int]) -> tuple[DataFile, list[pl.DataFrame]]:
-            return place[0], [rows for batch in self._batches(*place, columns) for rows in sieve.matches(batch)]
+            own = copy(sieve)
+            return place[0], [
+                own.admitted(rows) for batch in self._batches(*place, columns) for rows in own.matches(batch)
+            ]
 
         kept = defaultdict(list)
         for file, frames in in_parallel(sifted, self._groups(files)):
             if frames:
-                rows = pl.concat(frames)
-                rows = rows.filter(pl.int_range(pl.len()).over(_NUMBER) < room[rows[_NUMBER].to_numpy()])
-                kept[file.removed].append(rows)
-                counts = np.bincount(rows[_NUMBER].to_numpy(), minlength=len(room))
-                room -= counts
-                # A pattern with millions of rows costs nothing more once it has its share.
-                if counts[room == 0].any():
-                    sieve = _Sieve(columns, {number: patterns[number] for number in np.flatnonzero(room).tolist()})
+                kept[file.removed].append(sieve.admitted(pl.concat(frames)))
         left = [self._without(pl.concat(frames), removed, columns) for removed, frames in kept.items()]
-        rows = pl.concat([pl.DataFrame(schema=dict.fromkeys((*columns, _NUMBER), pl.Int64)), *left]).sort(_NUMBER)
-        parts = np.split(rows.drop(_NUMBER).to_numpy(), rows[_NUMBER].to_numpy().searchsorted(range(1, len(room))))
-        return {pattern: Found(part, bool(more)) for pattern, part, more in zip(patterns, parts, room, strict=True)}
+        rows = pl.concat([pl.DataFrame(schema=dict.fromkeys((*columns, NUMBER), pl.Int64)), *left]).sort(NUMBER)
+        parts = np.split(rows.drop(NUMBER).to_numpy(), rows[NUMBER].to_numpy().searchsorted(range(1, len(patterns))))
+        return {
+            pattern: Found(part, bool(more)) for pattern, part, more in zip(patterns, parts, sieve.room, strict=True)
+        }
 
     def texts(self, files: Sequence[DataFile], ids: Collection[int]) -> dict[int, str]:
         """The terms that have these ids. The text is read only in the groups of rows that have one of them."""
-        sieve = _Sieve(["id"], dict(enumerate((term_id,) for term_id in ids)))
+        sieve = Sieve(["id"], [(term_id,) for term_id in ids], np.ones(len(ids), np.int64))
 
         def terms(place: tuple[DataFile, int]) -> list[tuple[int, str]]:
             hits = [sieve.matches(batch) for batch in self._batches(*place, ["id"])]
@@ -124,45 +121,3 @@ class Scanner(ExitStack):
                 yield pq.ParquetFile(stream, metadata=metadata, **settings)
             except (pa.ArrowException, OSError, ValueError):
                 raise damaged(self._folder.name, f"{file.path} is not as it was written") from None
-
-
-class _Sieve:
-    """Finds the rows that match any of some numbered patterns.
-
-    Patterns that bind the same columns have one shape. For each column, a table tells from 16 bits of an id which
-    shapes it may belong to. Only the few rows that pass in all columns are joined with the patterns.
-    """
-
-    def __init__(self, columns: Sequence[str], patterns: Mapping[int, Pattern]) -> None:
-        shapes = defaultdict(list)
-        for number, pattern in patterns.items():
-            bound = {name: value for name, value in zip(columns, pattern, strict=True) if value is not None}
-            shapes[tuple(bound)].append((*bound.values(), number))
-        self._shapes = [
-            pl.DataFrame(rows, dict.fromkeys((*names, _NUMBER), pl.Int64), orient="row")
-            for names, rows in shapes.items()
-        ]
-        self._tables = {name: np.zeros(1 << 16, np.uint8) for name in columns}
-        for number, shape in enumerate(self._shapes):
-            for name, table in self._tables.items():
-                table[_some_bits(shape[name].to_numpy()) if name in shape else slice(None)] |= 1 << number % 8
-
-    def matches(self, batch: pl.DataFrame) -> list[pl.DataFrame]:
-        """Each row once for each pattern that it matches, with that pattern's number."""
-        ids = {name: batch[name].to_numpy() for name in self._tables}
-        passed = reduce(np.bitwise_and, (table.take(_some_bits(ids[name])) for name, table in self._tables.items()))
-        at = np.flatnonzero(passed != 0)
-        found = []
-        for number, shape in enumerate(self._shapes):
-            chosen, keys = at[passed[at] & 1 << number % 8 != 0], shape.columns[:-1]
-            # Most batches have some rows that pass by chance, and are not worth a join.
-            for name in keys:
-                chosen = chosen[np.isin(ids[name][chosen], shape[name].to_numpy())] if len(chosen) else chosen
-            if len(chosen):
-                rows = batch[chosen]
-                found.append(rows.join(shape, keys, maintain_order="left") if keys else rows.join(shape, how="cross"))
-        return [rows for rows in found if len(rows)]
-
-
-def _some_bits(ids: NDArray[np.int64]) -> NDArray[np.uint16]:
-    return ids.view(np.uint16)[2::4]

@@ -5,7 +5,7 @@ goes backwards to collect instances, and proves forwards: a fact counts as prove
 instances are. Three queues of goals share the effort, since each alone is slow on some data.
 
 - `near` takes the goals that could be in the shortest proof. It misses none, but a transitive chain has too many.
-- `far` follows a recursion that keeps to one kind of step, and otherwise only the first instance.
+- `far` follows a recursion that keeps to one kind of step, and otherwise only the most promising instance.
 - `wide` looks at more matches for the goals whose joins were cut short, as those of a class with many members are.
 """
 
@@ -35,7 +35,7 @@ MOST_EFFORT = 400_000
 
 @dataclass(eq=False)
 class Goal:
-    """`size` is the number of lines of its shortest proof so far, which ends with the step `why` or with a source."""
+    """`why` is the last step of its shortest proof so far, or its source. `size` counts that proof's lines."""
 
     fact: Fact
     width: int
@@ -163,9 +163,8 @@ class BackwardSearch:
             if len(derived := step.derived) == 1:
                 relation, row = derived[0].fact
                 changed = tuple(map(ne, goal.fact[1], row)) if relation == goal.fact[0] else ()
-                goes_on |= (
-                    self._far.offer(cost + (kind not in (None, changed)), derived[0], changed) and kind == changed
-                )
+                is_new = self._far.offer(cost + (kind not in (None, changed)), derived[0], changed)
+                goes_on |= is_new and kind == changed
             else:
                 others.append(step)
         if others and not goes_on and not goal.waits:
@@ -202,7 +201,9 @@ class BackwardSearch:
         """Pass a shorter proof on to its uses. A premise is smaller than its conclusion, so no proof is circular."""
 
         def size_of(why: Step | str) -> float:
-            return 1 if isinstance(why, str) else 1 + sum(premise.size for premise in why.premises)
+            sizes = [] if isinstance(why, str) else [premise.size for premise in why.premises]
+            # A proof that shares facts may have more lines than a float can count.
+            return math.inf if math.inf in sizes else 1 + sum(sizes)
 
         numbers = count()
         heap = [(size_of(why), next(numbers), goal, why)]

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sorites.dictionary.store.manifest import DataFile
-from sorites.dictionary.store.scans import Found, Pattern, Rows, Scanner
+from sorites.dictionary.store.scans import Found, Rows, Scanner
+from sorites.dictionary.store.sieve import Pattern
 from sorites.formats.rdf.terms import COLUMNS
 
 # What a scan keeps for one pattern at first.

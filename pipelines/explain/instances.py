@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sorites.dictionary.store.scans import Pattern
+from sorites.dictionary.store.sieve import Pattern
 from sorites.pipelines.explain.stored_model import Fact, Matches, Part, Row, StoredModel
 from sorites.rules.planning.planner import Plan
 from sorites.rules.program import KIND_TESTS, Atom, Call, Clause, Expression, Rule, Term, Variable

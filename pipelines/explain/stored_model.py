@@ -11,7 +11,8 @@ import numpy as np
 
 from sorites.dictionary.hashing import hash_id
 from sorites.dictionary.store.manifest import DataFile
-from sorites.dictionary.store.scans import Found, Pattern, Scanner
+from sorites.dictionary.store.scans import Found, Scanner
+from sorites.dictionary.store.sieve import Pattern
 from sorites.pipelines.backends.local.data import LocalData
 from sorites.pipelines.core.term_facts import term_facts
 from sorites.pipelines.explain.excerpt import Excerpt, Index

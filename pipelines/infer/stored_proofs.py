@@ -103,9 +103,9 @@ def _searched(stored: StoredClosure, task: Task, triple: Question, options: Opti
     with Scanner(stored.folder) as scanner:
         prover = StoredProver(plan, StoredModel(plan, _tables(stored, task.plan, plan, is_exact), scanner), goal)
         proof = prover.proof(monitor)
-    if proof or monitor.stopped_by or (is_exact and not prover.roots):
-        return pipeline.answer(plan, program.prefixes, goal, proof, monitor.stopped_by)
-    return None
+    if monitor.stopped_by:
+        return f"The store has {'it' if goal else 'an inconsistency'}, but {monitor.stopped_by} came before a proof."
+    return pipeline.answer(plan, program.prefixes, goal, proof) if proof or (is_exact and not prover.roots) else None
 
 
 def _tables(stored: StoredClosure, evaluated: Plan, plan: Plan, is_exact: bool) -> "StoredTables":

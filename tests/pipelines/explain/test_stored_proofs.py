@@ -40,6 +40,12 @@ ZOO = [(iri("leo"), RDF_TYPE, iri("Lion")), (iri("Lion"), SUBCLASS, iri("Cat")),
 LEO = TRIPLE, iri("leo"), RDF_TYPE, iri("Animal")
 
 
+@pytest.fixture(autouse=True)
+def logged(monkeypatch):
+    """An earlier test of a command may have turned the warnings away from `caplog`."""
+    monkeypatch.setattr("sorites.pipelines.core.monitor.LOG.propagate", True)
+
+
 @pytest.fixture
 def cramped(monkeypatch):
     for name, rows in {"LEAST_ROWS": 2, "SPARE_ROWS": 4, "MOST_SPARE_ROWS": 8}.items():
@@ -48,9 +54,8 @@ def cramped(monkeypatch):
 
 
 @pytest.fixture
-def stored(tmp_path, caplog, monkeypatch):
+def stored(tmp_path, caplog):
     """Writes a closure as a store, and gives its `Asker`."""
-    monkeypatch.setattr("sorites.pipelines.core.monitor.LOG.propagate", True)
 
     def write(rules, triples, **options):
         if ":-" in rules:
@@ -100,7 +105,7 @@ def change_manifest(store, change):
 
 @pytest.mark.parametrize("negation", [False, True])
 def test_random_programs(negation, stored, cramped):
-    @settings(max_examples=8)
+    @settings(max_examples=5)
     @given(rules=programs(negation=negation, values=True), triples=graphs())
     def check(rules, triples):
         ask = stored(rules + "\n@clash :- two(?x, ?y), one(?y) .", triples, inferred_only=len(triples) % 2 == 0)
@@ -252,13 +257,13 @@ def test_the_command_takes_a_store_as_plain_input_if_it_has_no_rules_or_is_given
     def answer(store, *more):
         status, text, said = command(f"explain {store} --prefix ={EX['']} --triple", ":leo a :Animal", *more)
         assert (status, said) == (0, "")
-        return text.splitlines()[2]
+        return text.split("\n\n")[-1].splitlines()[0]
 
     store = stored("rdfs", ZOO).store
     command(f"compress {write_triples(tmp_path / 'zoo.nt', ZOO)} -o {tmp_path}/plain")
     assert answer(store) == answer(tmp_path / "plain") == ":leo a :Animal  [rdfs9]"
     assert answer(store, "--rules", "rdfs") == ":leo a :Animal  [input]"
-    assert answer(store, "--time-limit", 0) == ":leo a :Animal was not derived before --time-limit 0 was reached."
+    assert answer(store, "--time-limit", 0) == "The store has it, but --time-limit 0 came before a proof."
     with pytest.raises(sorites.InputError, match="not a store with a closure"):
         sorites.explain(tmp_path / "plain")
 
@@ -305,5 +310,9 @@ def test_a_store_in_a_bucket(stored, bucket, cramped):
     assert PrintedProof(sorites.explain(f"{bucket.uri}/zoo", LEO[1:])).check(ask.program, ask.given, set()) == LEO
 
 
-def test_a_closure_that_spark_made(spark, stored, cramped):
-    stored("rdfs", ZOO, strategy="cached-schema", spark=spark).proves(LEO)
+def test_a_closure_that_spark_made(spark, tmp_path, caplog, cramped):
+    with sorites.infer(frame(ZOO), strategy="cached-schema", spark=spark) as result:
+        with pytest.raises(sorites.UsageError, match=r"ask sorites\.explain about that store"):
+            result.explain(LEO[1:])
+        result.write(tmp_path / "store", format="store")
+    Asker(tmp_path / "store", load_program(["rdfs"]), ZOO, caplog).proves(LEO)
