@@ -31,6 +31,7 @@ BATCH_ROWS = 1 << 19
 _TOLERATED_FAN_OUT = 3
 # To start at an atom that is smaller than the delta takes an index of the delta, and loses the order of its rows.
 _WORTH_AN_INDEX = 32
+_ROWS_TO_COMPARE = 1 << 22
 
 
 class Share(NamedTuple):
@@ -262,6 +263,8 @@ def _next_joins(rows: Bindings, sources: list[Source]) -> list[tuple[Source, _Lo
     lookup = _Lookup(smallest, rows)
     if not sharing or not others or lookup.counts.sum() <= _TOLERATED_FAN_OUT * rows.count + 1024:
         return [(smallest, lookup, None)]
+    # To index a large atom for a comparison would cost more than the join that it might spare.
+    others = [source for source in others if source.size < _ROWS_TO_COMPARE + 8 * lookup.counts.sum()]
     lookups = [lookup, *(_Lookup(source, rows) for source in others)]
     best = np.argmin([lookup.counts for lookup in lookups], axis=0)
     return [(source, lookups[n], best == n) for n, source in enumerate([smallest, *others])]

@@ -16,7 +16,8 @@ Mask = NDArray[np.bool_]
 Pattern = tuple[int, ...]
 
 _FITS_IN_CACHE = 1 << 15
-_ROWS_WORTH_A_SCAN, _MOST_SCANS = 1 << 20, 4
+# For `index_for`. Indexing a row costs about as much as scanning `_INDEX_COST` rows.
+_ROWS_WORTH_A_SCAN, _INDEX_COST, _MOST_SPANS = 1 << 20, 16, 1000
 # A thread waits for an index that another is building. Runs share these locks, so that they stay cheap and picklable.
 _LOCKS = [Lock() for _ in range(61)]
 
@@ -27,9 +28,10 @@ class SortedRun:
         self.layout = layout
         self._matches: dict[Pattern, SortedRun] = {}
         self._orders: dict[tuple[int, ...], SortedRun] = {}
+        self._last_ids: dict[Pattern, Mask] = {}
         self._offsets: Positions | None = None
         self._members: Mask | None = None
-        self._lookups = self._scans = 0
+        self._lookups = self._scanned = 0
 
     @staticmethod
     def of(columns: Columns, layout: Layout | None = None, *, in_order: bool = False) -> SortedRun:
@@ -125,25 +127,32 @@ class SortedRun:
     def index_for(self, order: tuple[int, ...], prefix: Columns) -> SortedRun:
         """Like `reordered`, but it may have only the rows that start with one of the prefixes.
 
-        A scan for the few rows that an update asks about costs a fraction of an index. If more are asked for again and
-        again, the index is built after all.
+        A scan for the few rows that an update asks about costs a fraction of an index. Once the scans have cost as much
+        as that would, it is built.
         """
-        is_worth_a_scan = len(self) > _ROWS_WORTH_A_SCAN and prefix and len(prefix[0]) * 2 < len(self)
-        if not is_worth_a_scan or order == tuple(sorted(order)) or order in self._orders or self._scans >= _MOST_SCANS:
+        is_cheap = len(self) < _ROWS_WORTH_A_SCAN or order == tuple(sorted(order)) or order in self._orders
+        if is_cheap or not prefix or len(prefix[0]) * 2 > len(self) or self._scanned > _INDEX_COST * len(self):
             return self.reordered(order)
-        self._scans += 1
-        parts = np.array_split(self.keys, len(self) // _FITS_IN_CACHE)
-        for position, wanted in sorted(zip(order, map(_bitmap, prefix), strict=False), key=lambda column: column[0]):
-            parts = [keys[wanted.take(self.layout.unpack(keys, position), mode="clip")] for keys in parts]
-        if (count := sum(map(len, parts))) > len(self) // 2:
+        wanted = dict(zip(order, prefix, strict=False))
+        has_few_spans = 0 in wanted and np.count_nonzero(_bitmap(wanted[0])) <= _MOST_SPANS
+        spans = self._spans(wanted.pop(0)) if has_few_spans else [self.keys]
+        parts = [keys[at : at + _FITS_IN_CACHE] for keys in spans for at in range(0, len(keys), _FITS_IN_CACHE)]
+        self._scanned += sum(map(len, parts))
+        for position, bitmap in ((position, _bitmap(ids)) for position, ids in wanted.items()):
+            parts = [keys[bitmap.take(self.layout.unpack(keys, position), mode="clip")] for keys in parts]
+        self._scanned += _INDEX_COST * (count := sum(map(len, parts)))
+        if count > len(self) // 2:
             return self.reordered(order)
         # A search needs some row to look at.
         return SortedRun(np.concatenate(parts) if count else self.keys[:1], self.layout).reordered(order)
 
     def starting_with(self, ids: Column) -> SortedRun:
+        return SortedRun(np.concatenate(self._spans(ids)), self.layout)
+
+    def _spans(self, ids: Column) -> list[Keys]:
         lowest, highest = self.layout.bounds([distinct(ids.copy())])
         spans = zip(self.keys.searchsorted(lowest), self.keys.searchsorted(highest, "right"), strict=True)
-        return SortedRun(np.concatenate([self.keys[start:end] for start, end in spans]), self.layout)
+        return [self.keys[start:end] for start, end in spans]
 
     def _select(self, pattern: Pattern) -> SortedRun:
         leading = next((n for n, term in enumerate(pattern) if term < 0), len(pattern))
@@ -151,6 +160,11 @@ class SortedRun:
         if leading:
             lowest, highest = self.layout.bounds(np.array(pattern[:leading], np.uint32).reshape(-1, 1))  # type: ignore[arg-type]
             keys = keys[keys.searchsorted(lowest[0]) : keys.searchsorted(highest[0], "right")]
+        if len(keys) > _ROWS_WORTH_A_SCAN and pattern[-1] >= 0 and leading < len(pattern):
+            # OWL's rules ask for the members of dozens of classes, of which a run has few.
+            if (found := self._last_ids.get(pattern[:leading])) is None:
+                found = self._last_ids[pattern[:leading]] = _bitmap(unpack(keys, len(pattern) - 1))
+            keys = keys if found.take(pattern[-1], mode="clip") else keys[:0]
         first: dict[int, int] = {}
         for position in range(leading, len(pattern) if len(keys) else 0):
             term = pattern[position]

@@ -57,8 +57,24 @@ def unless_proved(clause: Clause) -> Clause:
 
 def guarded(clause: Clause, rdf_type: Constant) -> Clause:
     """It concludes only lost facts. As schema, those would be multiplied by the schema before they met the data."""
-    on_schema = all(may_be_schema(atom, rdf_type) for atom in clause.body)
-    return replace(clause, body=(marked(LOST if on_schema else LOST_INSTANCES, clause.head), *clause.body))
+    guard = marked(LOST if _on_schema(clause, rdf_type) else LOST_INSTANCES, clause.head)
+    return replace(clause, body=(guard, *clause.body))
+
+
+def proving(clauses: Iterable[Clause], rdf_type: Constant) -> Iterator[Clause]:
+    """Clauses that derive lost facts from given ones alone, without negation.
+
+    They need the schema in the form that the rules read: lists taken apart, and what each declaration implies. They
+    do without its closure, which would only offer each fact many more ways to follow.
+    """
+    for clause in (clause for clause in clauses if not clause.negated):
+        is_declaration = len(clause.body) == 1 and clause.body[0].terms[1:2] == (rdf_type,)
+        prepares = is_declaration or "/" in clause.head.relation
+        yield clause if prepares and _on_schema(clause, rdf_type) else guarded(clause, rdf_type)
+
+
+def _on_schema(clause: Clause, rdf_type: Constant) -> bool:
+    return all(may_be_schema(atom, rdf_type) for atom in clause.body)
 
 
 def unblocking(clauses: Iterable[Clause]) -> Iterator[Clause]:

@@ -25,11 +25,6 @@ class Auxiliary(Generic[Rows]):
         self.engine, self._monitor = engine, monitor
         (self.rdf_type,) = data.ids([RDF_TYPE])
 
-    def guarded(self, clauses: Iterable[Clause], lost: Mapping[str, Rows]) -> tuple[list[Clause], dict[str, Rows]]:
-        """The clauses that conclude only `lost` facts, and the facts of their guards."""
-        guards = marked(LOST, lost) | marked(LOST_INSTANCES, lost)
-        return [deletion.guarded(clause, self.rdf_type) for clause in clauses], guards
-
     def saturate(
         self,
         clauses: Iterable[Clause],
@@ -105,11 +100,15 @@ def overdeleted(
     suspects = unmarked(LOST, near)
     if not len(near.get(SPREADING, ())):
         return suspects
-    provers, guards = auxiliary.guarded(provers, suspects)
-    proved = common(suspects, auxiliary.saturate(provers, given, guards, {}))
+    provers = deletion.proving(provers, auxiliary.rdf_type)
+    proved = common(suspects, auxiliary.saturate(provers, {}, {**given, **guards(suspects)}, {}))
     rewritten = [deletion.unless_proved(c) if c.head.relation.removeprefix(LOST) in proved else c for c in rewritten]
     delta = marked(GAINED, gained) | marked(LOST, minus_each(lost, proved))
     return unmarked(LOST, auxiliary.saturate(rewritten, model, delta, {**model, **marked(PROVED, proved)}, most_lost))
+
+
+def guards(lost: Mapping[str, Rows]) -> dict[str, Rows]:
+    return marked(LOST, lost) | marked(LOST_INSTANCES, lost)
 
 
 def marked(prefix: str, facts: Mapping[str, Rows]) -> dict[str, Rows]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import filterfalse
 from typing import Any, Generic
 
 from sorites.pipelines.core.data import Data
@@ -10,7 +9,7 @@ from sorites.pipelines.core.engine import Engine, Rows, common, minus_each, non_
 from sorites.pipelines.core.evaluation import Evaluation, EvaluationState, Model
 from sorites.pipelines.core.maintenance.difference import Difference
 from sorites.pipelines.core.maintenance.merged import MergedTerms
-from sorites.pipelines.core.maintenance.overdeletion import Auxiliary, NotIncremental, marked, overdeleted
+from sorites.pipelines.core.maintenance.overdeletion import Auxiliary, NotIncremental, guards, overdeleted
 from sorites.pipelines.core.monitor import Monitor
 from sorites.rules.planning import deletion
 from sorites.rules.planning.computation import Computation
@@ -85,8 +84,7 @@ class Maintenance(Generic[Rows]):
             return {}
         if self._merged:
             clauses, model = self._merged.dependencies(clauses, model)
-        provers = filterfalse(_negates, plan.clauses)
-        found = overdeleted(self.auxiliary, clauses, model, (gained, lost), self._given, provers, self._most_lost)
+        found = overdeleted(self.auxiliary, clauses, model, (gained, lost), self._given, plan.clauses, self._most_lost)
         if self._merged:
             self._merged.dissolve(found.get(GROUP, self.engine.empty))
         found = common(found, self._derived)
@@ -111,9 +109,9 @@ class Maintenance(Generic[Rows]):
         clauses = [clause for clause in stratum.clauses if not (stratum.alternating and clause.negated)]
         # A fact that this stratum has overdeleted may also follow in an earlier one.
         writers = (*(clause for each in earlier for clause in each.clauses), *clauses)
-        facts, (guarded, guards) = united(kept, gained), self.auxiliary.guarded(writers, doubtful)
-        again = self.auxiliary.conclusions(guarded, facts, guards, facts)
-        unblocked = self.auxiliary.conclusions(deletion.unblocking(clauses), facts, marked(LOST, doubtful), facts)
+        auxiliary, facts, lost = self.auxiliary, united(kept, gained), guards(doubtful)
+        again = auxiliary.conclusions((deletion.guarded(c, auxiliary.rdf_type) for c in writers), facts, lost, facts)
+        unblocked = auxiliary.conclusions(deletion.unblocking(clauses), facts, lost, facts)
         delta = united(gained, again)
         delta = united(delta, minus_each(minus_each(unblocked, delta), kept))
         if self._merged:
