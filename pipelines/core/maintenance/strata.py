@@ -65,10 +65,10 @@ class Maintenance(Generic[Rows]):
         empty = self.engine.empty
         changed = {name: Difference(gained.get(name, empty), lost.get(name, empty)) for name in {*gained, *lost}}
         for name, change in changed.items():
-            derived = replace(change, gained=change.gained.minus(added.get(name, empty)))
-            self._derived[name] = derived.applied_to(self._derived.get(name, empty))
             self.differences[name] = self.differences.get(name, Difference(empty, empty)).then(change)
-        self._given = self._beside_given(added)
+        if self.plan.aggregations:
+            self._given = self._beside_given(added)
+            self._derived = minus_each(self.model.true, self._given)
         return changed
 
     def _overdeleted(
