@@ -7,7 +7,20 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks import copies, spellings, terminology
-from benchmarks.cases import language, large, named_graphs, peers, programs, proofs, rdf, same_as, shapes, spark, start
+from benchmarks.cases import (
+    language,
+    large,
+    named_graphs,
+    peers,
+    programs,
+    proofs,
+    rdf,
+    same_as,
+    shapes,
+    spark,
+    start,
+    updates,
+)
 from benchmarks.failures import BenchmarkError
 from benchmarks.rows import NO_TARGET, Row, Target
 from benchmarks.runner import Runner
@@ -69,9 +82,17 @@ def main_cases(scale: Scale) -> dict[str, Case]:
         return lambda r: large.ten_times(r, lubm(r, 1), lubm(r), strategy, Target(at_most=12, memory_growth=10))
 
     def updated(strategy: str, share: float) -> Case:
-        def case(runner: Runner) -> Row:
+        def case(runner: Runner) -> list[Row]:
             addition = copies.lubm_addition(runner, public_data(scale.lubm), scale.copies)
-            return large.updated(runner, lubm(runner), addition, strategy, Target(at_most=share))
+            change = updates.Change("add 1%", "--add", addition, Target(at_most=share))
+            return updates.beside_fresh_run(runner, lubm(runner), "rdfs", strategy, [change])
+
+        return case
+
+    def deleted(strategy: str, rules: str, share: float) -> Case:
+        def case(runner: Runner) -> list[Row]:
+            changes = updates.deletions(runner, lubm(runner), Target(at_most=share), Target(at_most=1.5))
+            return updates.beside_fresh_run(runner, lubm(runner), rules, strategy, changes)
 
         return case
 
@@ -113,6 +134,7 @@ def main_cases(scale: Scale) -> dict[str, Case]:
         ],
         "local-start": partial(start.ten_triples, target=Target(at_most=2)),
         "local-update": updated("local", 1 / 4),
+        **{f"local-delete-{rules}": deleted("local", rules, 0.3) for rules in ("rdfs", "owl-rl")},
         "local-proof": lambda r: proofs.from_store(r, lubm(r), Target(at_most=1 / 5, memory_growth=0.33)),
         **{
             f"shape-{name}-{job}": partial(shapes.growth, name=name, job=job, largest=scale.shape)
@@ -143,6 +165,7 @@ def main_cases(scale: Scale) -> dict[str, Case]:
         "spark-peers-snomed": lambda r: rdf.spark_beside_local(r, _snomed(r, scale), "peers"),
         "spark-ten-times": ten_times(spark.AUTO),
         "spark-update": updated(spark.AUTO, 1 / 2),
+        **{f"spark-delete-{rules}": deleted(spark.AUTO, rules, 0.5) for rules in ("rdfs", "owl-rl")},
         "spark-mapreduce": lambda r: spark.beside_mapreduce(r, lubm(r), Target(at_least=10)),
     }
 

@@ -216,6 +216,7 @@ def explain(
     """Print why a triple follows, or why the inputs are inconsistent."""
     from sorites.jobs.arguments import named_paths, options_and_outputs
     from sorites.pipelines.classify import pipeline as classification
+    from sorites.pipelines.core.monitor import LOG
     from sorites.pipelines.explain.pipeline import explain
     from sorites.pipelines.infer import stored_proofs
     from sorites.pipelines.infer.ignored.imports import warn_of_missing
@@ -225,8 +226,10 @@ def explain(
 
     options, outputs = options_and_outputs(None, flags | {"strategy": "local", "quiet": True})
     if not (rules or facts or follow_imports) and (store := stored_proofs.closure_among(inputs)):
-        print(escaped(stored_proofs.perform(store, triple, named_prefixes(prefix), options)))
-        return
+        if stored_proofs.has_proofs(store):
+            print(escaped(stored_proofs.perform(store, triple, named_prefixes(prefix), options)))
+            return
+        LOG.warning("there are no proofs for separate graphs or RETRACT, so the store is taken as input for rdfs.")
     task = Task(load_rules(rules or ["rdfs"], prefixes=named_prefixes(prefix)), named_paths("--facts", facts), header)
     if task.program.classifies and len(task.program.sources) == 1 and not facts:
         print(escaped(classification.explain(inputs, triple, tree, task.program.given_prefixes, options)))

@@ -1,8 +1,6 @@
-"""Closures of a large file: beside peers, on fewer cores, against a smaller file, and updated."""
+"""Closures of a large file: beside peers, on fewer cores, and against a smaller file."""
 
 import os
-import shutil
-import subprocess
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -98,25 +96,3 @@ def ten_times(runner: Runner, small: Path, large: Path, strategy: str, target: T
     if strategy != "local":
         check += as_in_process(runner, large, runs[1])
     return Row(f"`rdfs`, {runs[1].timing.label}", first, second, check, target)
-
-
-def updated(runner: Runner, source: Path, addition: Path, strategy: str, target: Target = NO_TARGET) -> Row:
-    """A run that writes a store, and an update of that store. The update must equal a fresh run on both files."""
-    with runner.outputs() as folder:
-        first, store = folder / "first", folder / "store"
-
-        def copy_anew() -> None:
-            shutil.rmtree(store, ignore_errors=True)
-            shutil.copytree(first, store)
-
-        full = runner.sorites(strategy, ["infer", source, "--format", "store", "-o", first, *master(strategy)])
-        update = runner.sorites(strategy, ["update", store, "--add", addition, *master(strategy)], before=copy_anew)
-        digests = []
-        for arguments in (["decompress", store], ["infer", source, addition]):
-            subprocess.run([PROGRAM, *arguments, "-o", folder / "out.nt"], check=True, capture_output=True)  # type: ignore[list-item]
-            digests.append(Digest.of(folder / "out.nt"))
-            (folder / "out.nt").unlink()
-        size = sum(file.stat().st_size for file in first.rglob("*.parquet")) / full.reports[0]["triples"]["output"]
-    check = digests[0].compared(digests[1], ("the update", "a fresh run")) + Check(f"{size:.1f} bytes a stored triple")
-    figures = full.figures("infer to a store", full.seconds), update.figures("add 1%", update.seconds)
-    return Row(f"`rdfs`, {source.name}, {full.reports[0]['strategy']}", *figures, check, target)

@@ -62,6 +62,13 @@ def closure_among(inputs: Sequence[str]) -> Folder | None:
     return None if read_manifest(folder).closure is None else folder
 
 
+def has_proofs(folder: Folder) -> bool:
+    """Without any, the command takes the store's triples for an input like any other."""
+    stored = StoredClosure(folder)
+    program = load_program(stored.rules, stored.rules, prefixes=stored.prefixes)
+    return not stored.manifest.graphs and not any(rule.retracts for rule in program.rules)
+
+
 def perform(folder: Folder, triple: Question, prefixes: Mapping[str, str], options: Options) -> str:
     """The steps of `explain`, for the function and for the command."""
     stored = StoredClosure(folder)

@@ -59,11 +59,18 @@ def test_the_tree_beside_clingo(run):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
-    ["local-same-as", "local-win-cycle", "local-closure-with-negation", "local-echo", "local-update", "local-cores"],
+    [
+        "local-same-as",
+        "local-win-cycle",
+        "local-closure-with-negation",
+        "local-echo",
+        "local-delete-rdfs",
+        "local-cores",
+    ],
 )
 def test_a_case_of_the_suite(run, case, data):
     status, saved, _ = run(f"suite --small {case}")
-    assert (status, [row["name"] for row in saved["rows"]]) == (0, [case])
+    assert (status, {row["name"] for row in saved["rows"]}) == (0, {case})
 
 
 @pytest.mark.slow
