@@ -70,6 +70,17 @@ class StoredClosure:
             self.rows[name] = run.engine.adopt(tables.pop(name), manifest.row_count(self.files[name]))
         return self.rows
 
+    def doubt(self, task: Task) -> str | None:
+        """Why the tables may not have just what the rules of the task derive, if there is a reason."""
+        report = self.manifest.closure.get("report", {})
+        if task.program.awaits_shapes:
+            return "the rules are in the input"
+        if self.state is not None:
+            return "another version of Sorites wrote the store" if self.plan != plan_digest(task.plan) else None
+        if report.get("partial") or report.get("undefined"):
+            return f"the stored closure {'is partial' if report.get('partial') else 'has undefined facts'}"
+        return "the store does not have all that the rules derive"
+
     @property
     def output(self) -> list[str]:
         """The tables that a reader of the store sees."""

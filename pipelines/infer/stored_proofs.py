@@ -23,7 +23,6 @@ from sorites.pipelines.explain.goals import parse_goal
 from sorites.pipelines.infer.closure_store import EQUAL, FACTS, INFERRED, INPUT, STATE, StoredClosure
 from sorites.pipelines.infer.task import Task
 from sorites.pipelines.runtime.outputs import Outputs
-from sorites.rules.planning.digest import plan_digest
 from sorites.rules.planning.planner import Plan, make_plan
 from sorites.rules.program import TRIPLE
 from sorites.rules.sets.loading import load_program
@@ -86,22 +85,13 @@ def perform(folder: Folder, triple: Question, prefixes: Mapping[str, str], optio
         return perform(folder, triple, prefixes, options)
 
 
-def _doubt(stored: StoredClosure, task: Task) -> str | None:
-    """Why the stored facts may not be just those that the rules give."""
-    if task.program.awaits_shapes:
-        return "the rules are in the input"
-    if stored.state is None:
-        return "the store does not have all that the rules derive"
-    return "another version of Sorites wrote the store" if stored.plan != plan_digest(task.plan) else None
-
-
 def _searched(stored: StoredClosure, task: Task, triple: Question, options: Options) -> str | None:
     """Each step is checked, so a proof is right even from doubtful tables, unless it rests on what they lack."""
     from sorites.dictionary.store.scans import Scanner
     from sorites.pipelines.explain.stored import StoredProver
     from sorites.pipelines.explain.stored_model import StoredModel
 
-    program, is_exact = task.program, not _doubt(stored, task)
+    program, is_exact = task.program, not stored.doubt(task)
     if not is_exact and (program.awaits_shapes or task.plan.non_monotone or triple is None):
         return None
     goal = None if triple is None else parse_goal(triple, program, options.reading, {})
@@ -139,7 +129,7 @@ def _tables(stored: StoredClosure, evaluated: Plan, plan: Plan, is_exact: bool) 
 
 
 def _computed(stored: StoredClosure, task: Task, triple: Question, options: Options) -> str:
-    cause = _doubt(stored, task) or "the search of the stored closure found no proof"
+    cause = stored.doubt(task) or "the search of the stored closure found no proof"
     with task.start([], options, Outputs()) as run:
         run.monitor.warn(f"{cause}, so the rules are evaluated again on the stored input.")
         with run.phase("read"):

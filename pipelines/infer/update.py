@@ -33,7 +33,6 @@ from sorites.pipelines.runtime.outputs import Outputs
 from sorites.pipelines.runtime.result import Result
 from sorites.pipelines.runtime.run import Run
 from sorites.pipelines.runtime.setup import start_run
-from sorites.rules.planning.digest import plan_digest
 from sorites.rules.planning.planner import make_plan
 from sorites.rules.program import RDF_TYPE, TRIPLE
 from sorites.rules.sets.loading import load_program
@@ -202,15 +201,4 @@ def _obstacle(task: Task, stored: StoredClosure) -> str | None:
     """The reason why no change at all can go on from the stored closure, if there is one."""
     if cause := task.plan.depends_on_order or (task.plan.reads_clock and "NOW"):
         return f"the rules have {cause}"
-    if task.program.awaits_shapes:
-        return "the rules are in the input"
-    if task.graphs == "separate":
-        return "the graphs are separate"
-    report = stored.manifest.closure.get("report", {})
-    if stored.state is None and report.get("partial"):
-        return "the stored closure is partial"
-    if stored.state is None and report.get("undefined"):
-        return "the stored closure has undefined facts"
-    if stored.state is None or stored.plan != plan_digest(task.plan):
-        return "another version of Sorites wrote the store"
-    return None
+    return "the graphs are separate" if task.graphs == "separate" else stored.doubt(task)

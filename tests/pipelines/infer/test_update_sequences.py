@@ -50,7 +50,7 @@ WITH_RDFS = """
     [?x, :b, ?y] :- [?y, :a, ?x], NOT [?x, a, :b] .
 """
 # Reasons to compute again that lie in the rules or the data. A deletion as such is none.
-REASONS = "undefined", "may depend on a result", "waits", "the rules name is equal"
+REASONS = "undefined", "may depend on a result", "does not have all", "the rules name is equal"
 
 
 @pytest.fixture(autouse=True)
