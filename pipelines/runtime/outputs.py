@@ -76,7 +76,9 @@ class Outputs:
             run.data.check_output(
                 path, WriteOptions(overwrite=self.writing.overwrite, graphs=self.writing.graphs), run.inputs
             )
-        others = [path for path in self.results if path not in (self.path, STANDARD_STREAM) and not names_a_table(path)]
+        # A patch must outlast a failure that comes just after its store has changed.
+        lasting = self.path, STANDARD_STREAM, *self.patch.values()
+        others = [path for path in self.results if path not in lasting and not names_a_table(path)]
         return [place for place in map(run.data.reservations.locate, others) if not place.find()]
 
     def check_apart(self, run: Run, inputs: Sequence[Any]) -> None:

@@ -68,9 +68,14 @@ def proving(clauses: Iterable[Clause], rdf_type: Constant) -> Iterator[Clause]:
     do without its closure, which would only offer each fact many more ways to follow.
     """
     for clause in (clause for clause in clauses if not clause.negated):
-        is_declaration = len(clause.body) == 1 and clause.body[0].terms[1:2] == (rdf_type,)
-        prepares = is_declaration or "/" in clause.head.relation
+        first, *others = clause.body
+        is_declaration = not others and (first.terms[1:2] == (rdf_type,) or _is_built_in(first))
+        prepares = is_declaration or _is_built_in(clause.head)
         yield clause if prepares and _on_schema(clause, rdf_type) else guarded(clause, rdf_type)
+
+
+def _is_built_in(atom: Atom) -> bool:
+    return "/" in atom.relation
 
 
 def _on_schema(clause: Clause, rdf_type: Constant) -> bool:

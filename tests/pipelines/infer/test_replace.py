@@ -206,7 +206,9 @@ def test_triple_terms_without_blank_nodes_need_no_matching(tmp_path):
     assert (replaced(store, frame(new)), rows_of(store)) == ((1, 1), new)
 
 
-@pytest.mark.parametrize("name", ["version-1-closure", "version-1-equality", "version-1-values", "version-2"])
+@pytest.mark.parametrize(
+    "name", ["version-1-closure", "version-1-equality", "version-1-values", "version-2", "version-3"]
+)
 def test_a_released_store_takes_a_dump(name, tmp_path):
     (dump,) = (PROJECT / "tests/store" / name).glob("input.*")
     store = Path(shutil.copytree(dump.parent / "store", tmp_path / "store"))

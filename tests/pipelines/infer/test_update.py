@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import signal
 from functools import partial
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from project import PROJECT
 from stores import manifest_of, rows_of, write_triples
 
 import sorites
+from sorites.dictionary.store.transaction import Transaction
 from sorites.pipelines.infer import closure_store
 from sorites.rules.program import RDF_TYPE, TRIPLE
 from sorites.rules.sets.loading import load_program
@@ -38,9 +40,30 @@ def test_lubm_in_two_halves_and_back(data, tmp_path, command):
     assert manifest_of(store)["closure"]["tables"]["input"][:1] == kept
     counted = duckdb.execute("SELECT count(*) FROM read_parquet(?)", [f"{store}/*/triples/*.parquet"]).fetchall()
     assert counted == [(126730,)]
-    status, _, err = command("update", store, "--delete", later)
-    assert (status, "triples are deleted, so the whole closure is computed again" in err) == (0, True)
-    assert rows_of(store) == before
+    status, _, err = command("update", store, "--delete", later, "--removed", tmp_path / "removed.nt.gz")
+    assert (status, "computed again" in err, rows_of(store)) == (0, False, before)
+    assert fingerprint([*before, *read_triples(tmp_path / "removed.nt.gz")]) == "126730 cc8a2bc5998c6e29"
+
+
+@pytest.mark.parametrize("rules", ["owl-rl", "rdfs-full"])
+def test_a_small_deletion_stays_small(rules, data, tmp_path):
+    """Each of these triples casts doubt on a course, a department or a predicate, and so on much of the data."""
+    with sorites.infer(data / "lubm/lubm-1.nt.gz", rules) as result:
+        result.write(store := tmp_path / "store", format="store")
+    before = {file: file.stat().st_size for file in store.rglob("*.parquet")}
+    deleted = [triple for triple in read_triples(data / "lubm/lubm-1.nt.gz") if "University" in triple[0]][::200]
+    change = sorites.update(store, delete=frame(deleted))["update"]
+    assert (change["incremental"], change["overdeleted"] < 5 * len(deleted)) == (True, True)
+    written = sum(file.stat().st_size for file in store.rglob("*.parquet") if file not in before)
+    assert (written < sum(before.values()) / 20, manifest_of(store)["version"]) == (True, 3)
+    # The query of docs/reference/store.md, and one that knows nothing of removed rows.
+    files = f"read_parquet('{store}/*/triples/*.parquet', union_by_name = true)"
+    sides = (
+        f"SELECT {x}subject, {x}predicate, {x}object FROM {files} WHERE {x}subject NOT NULL" for x in ("", "removed_")
+    )
+    assert len(duckdb.sql(" EXCEPT ALL ".join(sides))) == len(sorites.infer(store, [])) == len(result) - change["lost"]
+    with pytest.raises(duckdb.Error):
+        duckdb.sql(f"SELECT max(subject) FROM '{store}/*/triples/*.parquet'").fetchall()
 
 
 @pytest.fixture
@@ -69,6 +92,68 @@ def test_a_deletion_names_blank_nodes_by_their_stored_labels(store, tmp_path):
     report = sorites.update(store, delete=files)
     assert rows_of(store) == [(A, RDFS("subClassOf"), B)]
     assert f"not in the input: 1, such as _:x {RDF_TYPE} {B}" in report["messages"][0]
+
+
+def test_the_patch_is_written_before_the_store_and_never_over_a_file(store, tmp_path, command, monkeypatch):
+    before, gone = rows_of(store), write_triples(tmp_path / "gone.nt", [(A, RDFS("subClassOf"), B)])
+    for path, cause in (
+        (gone, "is also the input"),
+        (store / "removed.nt", "lies in"),
+        (tmp_path / "new.nt", "two outputs"),
+    ):
+        status, _, err = command("update", store, "--delete", gone, "--removed", path, "--added", tmp_path / "new.nt")
+        assert (status > 0, cause in err, rows_of(store)) == (True, True, before)
+    removed = write_triples(tmp_path / "removed.nt", [])
+    with pytest.raises(sorites.OutputError, match="exists"):
+        sorites.update(store, delete=gone, removed=removed)
+    monkeypatch.setattr(Transaction, "commit", lambda *_: signal.default_int_handler(signal.SIGINT, None))
+    with pytest.raises(KeyboardInterrupt):
+        sorites.update(store, delete=gone, removed=removed, overwrite=True)
+    assert (set(read_triples(removed)), rows_of(store)) == ({("_:x", RDF_TYPE, B), *read_triples(gone)}, before)
+
+
+def test_the_patch_of_separate_graphs_has_quads(tmp_path):
+    with sorites.infer(frame([(A, RDFS("subClassOf"), B), (C, RDF_TYPE, A)]), graphs="separate") as result:
+        result.write(store := tmp_path / "store", format="store")
+    (quad := tmp_path / "quad.nq").write_text(f"{D} {RDF_TYPE} {A} {iri('g')} .\n")
+    files = {name: tmp_path / f"{name}.nq" for name in ("added", "removed")}
+    sorites.update(store, quad, frame([(C, RDF_TYPE, A)]), **files)
+    added, removed = (sorted(file.read_text().splitlines()) for file in files.values())
+    assert added == [f"{D} {RDF_TYPE} {kind} {iri('g')} ." for kind in (A, B)]
+    assert removed == [f"{C} {RDF_TYPE} {kind} ." for kind in (A, B)]
+
+
+def test_a_group_falls_apart_though_its_facts_support_each_other(tmp_path):
+    """Once a and b are one node, they share the key that made them so, even when one of them has lost it."""
+    key, same = (P, RDF_TYPE, OWL("InverseFunctionalProperty")), OWL("sameAs")
+    with sorites.infer(frame([key, (A, P, D), (B, P, D), (B, same, C)]), "owl-rl") as result:
+        result.write(store := tmp_path / "store", format="store")
+    assert sorites.update(store, delete=frame([(A, P, D)]))["update"]["incremental"]
+    assert set(rows_of(store)) == {key, (B, P, D), (C, P, D), (B, same, C), (C, same, B)}
+
+
+def test_an_aggregate_does_not_keep_its_own_member_alive(tmp_path):
+    (rules := tmp_path / "rules.dlog").write_text(
+        PREFIX + "[:c, :p, ?n] :- AGGREGATE([?x, a, :a] BIND COUNT(*) AS ?n), FILTER(?n > 0) ."
+    )
+    domain, member = (P, RDFS("domain"), A), (C, RDF_TYPE, A)
+    sorites.infer(frame([domain, member]), ["rdfs", rules]).write(store := tmp_path / "store", format="store")
+    assert (C, P, integer(1)) in rows_of(store)
+    assert "an aggregate may depend" in sorites.update(store, delete=frame([member]))["update"]["reason"]
+    assert rows_of(store) == [domain]
+
+
+def test_a_new_cycle_through_negation_leaves_facts_undefined(tmp_path):
+    (rules := tmp_path / "rules.dlog").write_text(PREFIX + "[?x, a, :c] :- [?x, :p, ?y], NOT [?y, a, :c] .")
+    sorites.infer(frame([(A, P, B)]), rules).write(store := tmp_path / "store", format="store")
+    assert (sorites.update(store, frame([(B, P, A)]))["undefined"], rows_of(store, "inferred")) == (2, [])
+
+
+def test_a_deleted_value_no_longer_counts_as_a_type_error(tmp_path):
+    (rules := tmp_path / "rules.dlog").write_text(PREFIX + "[?x, :q, ?m] :- [?x, :p, ?n], BIND(?n + 1 AS ?m) .")
+    sorites.infer(frame([(A, P, B), (A, P, C)]), rules).write(store := tmp_path / "store", format="store")
+    (message,) = sorites.update(store, frame([(A, P, integer(1))]), frame([(A, P, B)]))["messages"]
+    assert ("for 1 distinct value" in message, rows_of(store, "inferred")) == (True, [(A, Q, integer(2))])
 
 
 def test_rules_and_relations_stay_in_the_store(tmp_path, command):
@@ -154,7 +239,8 @@ def test_a_refused_update_changes_nothing(store, tmp_path, cause, side, request)
 
 
 @pytest.mark.parametrize(
-    ("name", "added"), [("version-1-closure", (D, P, A)), ("version-1-values", (C, iri("count"), integer(7)))]
+    ("name", "added"),
+    [("version-1-closure", (D, P, A)), ("version-3", (D, P, A)), ("version-1-values", (C, iri("count"), integer(7)))],
 )
 def test_a_released_closure_is_read_and_updated(name, added, tmp_path):
     folder = RELEASED / name
@@ -169,6 +255,9 @@ def test_a_released_closure_is_read_and_updated(name, added, tmp_path):
     # Operators have changed their meaning since, so stored values must not be built on.
     assert sorites.update(store, frame([added]))["update"]["incremental"] == (name != "version-1-values")
     assert rows_of(store) == closure({*triples, added})
+    gone = min(triple for triple in triples if "_:" not in "".join(triple))
+    assert sorites.update(store, delete=frame([gone]))["update"]["incremental"]
+    assert rows_of(store) == closure({*triples, added} - {gone})
 
 
 def test_a_released_closure_with_equal_terms_is_updated(tmp_path):

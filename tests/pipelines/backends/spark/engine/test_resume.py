@@ -12,6 +12,7 @@ from stores import rows_of, write_triples
 
 from sorites.pipelines.backends.spark.engine import journal
 from sorites.pipelines.core.evaluation import Evaluation, EvaluationState
+from sorites.pipelines.core.maintenance import strata
 from sorites.pipelines.core.options import Options
 from sorites.pipelines.core.preparation import initial_facts, with_ids
 from sorites.pipelines.runtime.setup import start_run
@@ -152,13 +153,15 @@ def test_a_mistake_leaves_no_work_folder(on_spark):
     assert not list(Path("work").iterdir())
 
 
-def test_an_update_that_computes_again_is_resumed(on_spark, command):
+def test_an_update_that_computes_again_is_resumed(on_spark, command, monkeypatch):
+    monkeypatch.setattr(strata, "_FEW_FACTS", 0)
     Path("rules").write_text(PREFIX + WALK)
     write_triples(Path("in.nt"), CHAIN)
     write_triples(Path("cut.nt"), CHAIN[2:3])
     assert command("infer in.nt --rules rules -o kept --format store")[0] == 0
     assert on_spark("update kept --delete cut.nt", stop=2)[0] == 143
     assert rows_of(Path("kept")) == expected(CHAIN)
-    status, _, err = on_spark("update kept --delete cut.nt --resume")
+    status, _, err = on_spark("update kept --delete cut.nt --resume --removed removed.nt")
     assert (status, "resumed: " in err, "0 triples added, 1 deleted" in err) == (0, True, True)
-    assert rows_of(Path("kept")) == expected(CHAIN[:2] + CHAIN[3:])
+    assert rows_of(Path("kept")) == (left := expected(CHAIN[:2] + CHAIN[3:]))
+    assert sorted([*left, *read_triples(Path("removed.nt"))]) == expected(CHAIN)
