@@ -184,7 +184,7 @@ def test_updates_equal_fresh_runs(rules, settings, seed, tmp_path):
 
 @pytest.mark.parametrize("kind", ["equality", "stratified"])
 def test_a_change_that_reaches_far_is_computed_again(kind, tmp_path, monkeypatch):
-    monkeypatch.setattr(strata, "_FEW_FACTS", 2)
+    monkeypatch.setattr(strata, "_FEW_FACTS", 0)
     assert any("the change reaches more than" in str(reason) for reason in check_against_naive(kind, 0, tmp_path))
 
 
