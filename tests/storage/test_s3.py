@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 
 import pytest
 from closures import as_others_read, check_states, closure, graph, members, read, text
@@ -16,6 +17,7 @@ from s3 import KEY, SECRET, refusal
 from stores import rows_of, strays
 
 import sorites
+from sorites.formats.paths import arrow
 from sorites.formats.paths.layouts import LEASE
 
 WRITES = {
@@ -168,6 +170,9 @@ def test_a_few_errors_are_sat_out(bucket):
 @pytest.mark.slow
 def test_of_writers_that_start_together_one_commits(bucket, name, form, monkeypatch):
     monkeypatch.setattr("sorites.dictionary.store.lease._CONTEST_SECONDS", 5)
+    # Making a client holds Python's lock until the other clients are idle, and those wait for our server, which needs it.
+    monkeypatch.setattr(arrow, "_s3", cache(arrow._s3))
+    arrow._s3(bucket.name)
 
     def write(member):
         try:

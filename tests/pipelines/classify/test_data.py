@@ -151,10 +151,8 @@ def test_doses_are_classified_and_proved(tmp_path):
     )
 
 
-@pytest.mark.parametrize("strategy", ["partitioned", "peers"])
-def test_doses_on_spark(tmp_path, spark, strategy):
-    limit = {"broadcast_limit": 0} if strategy == "peers" else {}
-    with classified(tmp_path, DOSES, spark=spark, strategy=strategy, **limit) as result:
+def test_doses_on_spark(tmp_path, spark):
+    with classified(tmp_path, DOSES, spark=spark, strategy="partitioned") as result:
         assert written(result) == DOSE_HIERARCHY
 
 

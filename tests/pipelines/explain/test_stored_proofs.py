@@ -268,7 +268,7 @@ def test_the_command_takes_a_store_as_plain_input_if_it_has_no_rules_or_is_given
         sorites.explain(tmp_path / "plain")
 
 
-def test_stores_that_have_no_proofs(stored):
+def test_stores_that_have_no_proofs(stored, command):
     with pytest.raises(sorites.UsageError, match="no proofs for rules with RETRACT"):
         stored("RETRACT :Lion[?x] :- :Lion[?x] .", ZOO)(LEO)
     store = stored("rdfs", ZOO).store
@@ -277,6 +277,8 @@ def test_stores_that_have_no_proofs(stored):
     )
     with pytest.raises(sorites.UsageError, match="no proofs for separate graphs"):
         sorites.explain(store, LEO[1:])
+    status, text, said = command(f"explain {store} --prefix ={EX['']} --triple", ":d a :b")
+    assert (status, ":d a :b  [input]" in text, "taken as input for rdfs" in said) == (0, True, True)
 
 
 @pytest.mark.parametrize("table", ["triples", "terms"])

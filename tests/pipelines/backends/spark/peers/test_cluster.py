@@ -66,9 +66,9 @@ def test_zipf_keys_are_spread(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("peers", [1, 5])
-def test_galen(data, peers):
-    with simulated(None, peers, engine=ThreadedPeers):
+def test_galen_on_one_peer(data):
+    """`tests/clusters` has it on five."""
+    with simulated(None, 1, engine=ThreadedPeers):
         triples = sorites.classify(data / "el/galen-el.nt.gz", all=True).to_polars().rows()
     subsumptions = [triple for triple in triples if triple[1].endswith("#subClassOf>")]
     assert fingerprint(subsumptions) == "453710 991047b84fd67570"
