@@ -3,7 +3,6 @@
 import operator
 from random import Random
 
-import pytest
 from graphs import frame, turtle
 from ontologies import BASE, classified, written
 
