@@ -170,7 +170,7 @@ def test_a_few_errors_are_sat_out(bucket):
 @pytest.mark.slow
 def test_of_writers_that_start_together_one_commits(bucket, name, form, monkeypatch):
     monkeypatch.setattr("sorites.dictionary.store.lease._CONTEST_SECONDS", 5)
-    # Making a client holds Python's lock until the other clients are idle, and those wait for our server, which needs it.
+    # Making a client can hold Python's lock for half a minute while our server, in this process, needs it.
     monkeypatch.setattr(arrow, "_s3", cache(arrow._s3))
     arrow._s3(bucket.name)
 
