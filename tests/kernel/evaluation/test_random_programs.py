@@ -19,7 +19,7 @@ from programs import (
 )
 
 from sorites.kernel.evaluation import collector, dense, fixpoint, foresight, join
-from sorites.kernel.storage import layout, sorting
+from sorites.kernel.storage import layout, sorted_run, sorting
 from sorites.pipelines.core.options import Options
 from sorites.pipelines.infer.pipeline import perform
 from sorites.pipelines.infer.task import Task
@@ -132,3 +132,16 @@ def test_the_order_of_rules_and_atoms_changes_nothing(folder, rules, triples):
     )
     assert facts_of(first) == facts_of(second)
     assert facts_of(first.undefined) == facts_of(second.undefined)
+
+
+@pytest.mark.parametrize("most_spans", [0, 1000])
+def test_runs_that_are_scanned_and_not_indexed(folder, monkeypatch, most_spans):
+    for name, value in {"_ROWS_WORTH_A_SCAN": 0, "_FITS_IN_CACHE": 2, "_MOST_SPANS": most_spans}.items():
+        monkeypatch.setattr(sorted_run, name, value)
+
+    @settings(max_examples=30)
+    @given(rules=programs(), triples=graphs(size=30))
+    def check(rules, triples):
+        check_against_naive(rules, triples, folder)
+
+    check()
