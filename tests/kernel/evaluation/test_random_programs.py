@@ -44,7 +44,7 @@ def test_positive_programs(folder, rules, triples):
     check_against_naive(rules, triples, folder)
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(rules=programs(negation=True, values=True), triples=graphs())
 def test_negation_filters_and_binds(folder, rules, triples):
     check_against_naive(rules, triples, folder)

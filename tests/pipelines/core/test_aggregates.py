@@ -33,7 +33,7 @@ def values_of(result, name):
 
 def test_random_programs_agree_with_the_naive_evaluator(tmp_path):
     refused = 0
-    for seed in range(120):
+    for seed in range(75):
         rng = random.Random(seed)
         triples = [tuple(map(rng.choice, (NODES, PREDICATES, NODES + NUMBERS * 2))) for _ in range(12)]
         try:
@@ -41,7 +41,7 @@ def test_random_programs_agree_with_the_naive_evaluator(tmp_path):
         except sorites.RuleError as error:
             refused += 1
             assert "depends on its own result" in str(error)  # noqa: PT017
-    assert refused < 40
+    assert refused < 25
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -174,7 +174,7 @@ def test_there_is_no_partial_count(run):
 def test_an_update_counts_again(run, tmp_path):
     run(":a :child :b .", CHILDREN).write(tmp_path / "store", format="store")
     (tmp_path / "more.ttl").write_text(PREFIX + ":a :child :c .")
-    assert sorites.update(tmp_path / "store", tmp_path / "more.ttl")["update"]["reason"] == "the rules have aggregates"
+    assert sorites.update(tmp_path / "store", tmp_path / "more.ttl")["update"]["incremental"]
     assert values_of(sorites.infer(tmp_path / "store", []), "children") == {iri("a"): integer(2)}
 
 

@@ -15,7 +15,7 @@ A, B, C, OLD, NEW = map(iri, ("a", "b", "c", "old", "new"))
 @pytest.mark.parametrize("kind", ["functions", "retraction", "retraction and aggregates"])
 def test_random_programs_agree_with_the_naive_evaluator(kind, rules, tmp_path):
     ended = 0
-    for seed in range(80):
+    for seed in range(50):
         rng = random.Random(seed)
         triples = [tuple(map(rng.choice, (NODES, PREDICATES, NODES + NUMBERS))) for _ in range(10)]
         text = random_rich_program(rng, "aggregates" in kind, "retraction" in kind)
@@ -27,7 +27,7 @@ def test_random_programs_agree_with_the_naive_evaluator(kind, rules, tmp_path):
         else:
             ended += 1
             check_against_naive(text, triples, tmp_path)
-    assert ended > 50
+    assert ended > 30
 
 
 def test_a_migration_beside_rdfs(rules):

@@ -152,7 +152,7 @@ def check_against_naive(kind, seed, folder, steps=5, ways=({},)):
     return reasons
 
 
-@pytest.mark.parametrize("seeds", [range(3), pytest.param(range(3, 30), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(2), pytest.param(range(2, 30), marks=pytest.mark.slow)])
 @pytest.mark.parametrize("kind", KINDS)
 def test_updates_give_the_model_of_the_changed_input(kind, seeds, tmp_path_factory):
     reasons = []
