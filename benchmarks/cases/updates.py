@@ -54,13 +54,14 @@ def beside_fresh_run(runner: Runner, source: Path, rules: str, strategy: str, ch
         fresh = runner.sorites(
             strategy, ["infer", source, "--rules", rules, "--format", "store", "-o", first, *master(strategy)]
         )
+        sizes = _sizes(first)
         for label, flag, file, target in changes:
             update = runner.sorites(strategy, ["update", store, flag, file, *master(strategy)], before=copy_anew)
             way = "incremental" if update.reports[0]["update"]["incremental"] else "computed again"
             expected = runner.once((source, rules, file), partial(_fresh, runner, source, rules, flag, file))
             check = _digest(store).compared(expected, ("the update", "a fresh run"))
-            written = sum(size for path, size in _sizes(store).items() if path not in _sizes(first))
-            check += Check(f"{way}, and {written / sum(_sizes(first).values()):.1%} of the store written")
+            written = sum(size for path, size in _sizes(store).items() if path not in sizes)
+            check += Check(f"{way}, and {written / sum(sizes.values()):.1%} of the store written")
             figures = fresh.figures("infer to a store", fresh.seconds), update.figures(label, update.seconds)
             rows.append(Row(f"`{rules}`, {source.name}, {fresh.reports[0]['strategy']}", *figures, check, target))
     return rows

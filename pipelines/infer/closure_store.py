@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from sorites.dictionary.store import manifest
@@ -15,6 +16,8 @@ from sorites.pipelines.core.maintenance.difference import Difference
 from sorites.pipelines.infer.task import Task
 from sorites.pipelines.runtime.run import Run
 from sorites.rules.planning.digest import plan_digest
+from sorites.rules.program import Program
+from sorites.rules.sets.loading import load_program
 
 # Version 2 has options that an update by an older release would pass over, and is written only if one of them is set.
 VERSION = 2
@@ -61,6 +64,10 @@ class StoredClosure:
             self.moved = {str(term): int(term_id) for term, term_id in closure["moved"].items()}
             self.state, self.plan = closure["state"], closure["plan"]
         self.rows: dict[str, Any] = {}
+
+    @cached_property
+    def program(self) -> Program:
+        return load_program(self.rules, self.rules, prefixes=self.prefixes)
 
     def open(self, run: Run, names: list[str]) -> dict[str, Any]:
         wanted = {name: (self.files[name], _columns(name, self.arities[name])) for name in names if self.files[name]}

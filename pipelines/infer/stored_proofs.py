@@ -44,12 +44,12 @@ def explain(
 
     `triple` is as for `Inference.explain`, and may use the `prefixes`. `time_limit` is in seconds.
     """
-    if not (folder := closure_among([name := os.fspath(store)])):
+    if not (stored := closure_among([name := os.fspath(store)])):
         raise InputError("This is not a store with a closure. `sorites infer --format store` writes one.", name)
-    return perform(folder, triple, prefixes or {}, Options.of({"strategy": "local", "time_limit": time_limit}))
+    return perform(stored, triple, prefixes or {}, Options.of({"strategy": "local", "time_limit": time_limit}))
 
 
-def closure_among(inputs: Sequence[str]) -> Folder | None:
+def closure_among(inputs: Sequence[str]) -> StoredClosure | None:
     """The only input, if it is a store that has a closure."""
     if len(inputs) != 1 or inputs[0] in ("", STANDARD_STREAM):
         return None
@@ -58,20 +58,17 @@ def closure_among(inputs: Sequence[str]) -> Folder | None:
         if len(found) != 1 or not names_a_store(found[0].place.names()):
             return None
     folder = Folder(found[0].place, inputs[0])
-    return None if read_manifest(folder).closure is None else folder
+    return None if read_manifest(folder).closure is None else StoredClosure(folder)
 
 
-def has_proofs(folder: Folder) -> bool:
+def has_proofs(stored: StoredClosure) -> bool:
     """Without any, the command takes the store's triples for an input like any other."""
-    stored = StoredClosure(folder)
-    program = load_program(stored.rules, stored.rules, prefixes=stored.prefixes)
-    return not stored.manifest.graphs and not any(rule.retracts for rule in program.rules)
+    return not stored.manifest.graphs and not any(rule.retracts for rule in stored.program.rules)
 
 
-def perform(folder: Folder, triple: Question, prefixes: Mapping[str, str], options: Options) -> str:
+def perform(stored: StoredClosure, triple: Question, prefixes: Mapping[str, str], options: Options) -> str:
     """The steps of `explain`, for the function and for the command."""
-    stored = StoredClosure(folder)
-    program = load_program(stored.rules, stored.rules, prefixes=stored.prefixes)
+    program = stored.program
     # They are for the question and the answer. The stored rules keep their meaning.
     declared = load_program([], prefixes=prefixes).given_prefixes
     task = Task(replace(program, prefixes={**program.prefixes, **declared}))
@@ -79,10 +76,10 @@ def perform(folder: Folder, triple: Question, prefixes: Mapping[str, str], optio
     try:
         return _searched(stored, task, triple, options) or _computed(stored, task, triple, options)
     except InputError:
-        if read_manifest(folder) == stored.manifest:
+        if read_manifest(stored.folder) == stored.manifest:
             raise
         # A writer has finished meanwhile, and has removed the files.
-        return perform(folder, triple, prefixes, options)
+        return perform(StoredClosure(stored.folder), triple, prefixes, options)
 
 
 def _searched(stored: StoredClosure, task: Task, triple: Question, options: Options) -> str | None:

@@ -125,7 +125,7 @@ def _reserve(run: Run, store: str) -> Transaction:
 
 def _stored_task(stored: StoredClosure, tolerate: Sequence[str]) -> Task:
     return Task(
-        load_program(stored.rules, stored.rules, prefixes=stored.prefixes),
+        stored.program,
         inferred_only=stored.inferred_only,
         same_as=stored.same_as,
         graphs=stored.graphs,

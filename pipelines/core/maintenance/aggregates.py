@@ -1,9 +1,9 @@
 """Brings aggregates up to date. Only the groups that have gained or lost a member are computed again."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from sorites.pipelines.core.engine import Engine, Rows
+from sorites.pipelines.core.engine import Rows
 from sorites.pipelines.core.maintenance.difference import Difference
 from sorites.pipelines.core.maintenance.overdeletion import NotIncremental
 from sorites.pipelines.core.maintenance.strata import Maintenance
@@ -37,17 +37,13 @@ def maintain_aggregates(maintenance: Maintenance[Rows]) -> None:
 def _changed(step: Aggregation, maintenance: Maintenance[Rows], members: Difference[Rows]) -> Difference[Rows]:
     engine, facts = maintenance.engine, maintenance.model.true
     results = Atom(step.filled, (*step.groups, *deletion.any_row("", 2).terms))
-    touched = {**facts, "touched": members.gained.beside(members.lost)}
-    new = aggregated(step, engine, maintenance.data, _of_touched_groups(step.members, step, engine, touched))
-    return Difference.between(_of_touched_groups(results, step, engine, touched), new)
-
-
-def _of_touched_groups(atom: Atom, step: Aggregation, engine: Engine[Rows], facts: Mapping[str, Rows]) -> Rows:
-    if not step.groups:
-        return facts.get(atom.relation, engine.empty)
-    groups = Atom("groups", step.groups)
-    touched = engine.query(Clause("", groups, (Atom("touched", step.members.terms),)), facts)
-    return engine.query(Clause("", atom, (groups, atom)), {**facts, groups.relation: touched})
+    if step.groups:
+        groups, changed = Atom("groups", step.groups), {step.members.relation: members.gained.beside(members.lost)}
+        facts = {**facts, groups.relation: engine.query(Clause("", groups, (step.members,)), changed)}
+        rows, old = (engine.query(Clause("", atom, (groups, atom)), facts) for atom in (step.members, results))
+    else:
+        rows, old = (facts.get(atom.relation, engine.empty) for atom in (step.members, results))
+    return Difference.between(old, aggregated(step, engine, maintenance.data, rows))
 
 
 def _influences(sources: Iterable[Aggregation], targets: Sequence[Aggregation], maintenance: Maintenance[Rows]) -> bool:
