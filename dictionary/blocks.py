@@ -13,9 +13,10 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from sorites.dictionary.local import Dictionary
+from sorites.formats.rdf.encoded import Encoded
 from sorites.formats.rdf.terms import COLUMNS
 
-# A block is full when the frames that went into it take this much memory.
+# A block is full when the triples that went into it are this long as text.
 _FULL_BYTES = 48 * 2**20
 # What a triple counts for beside its subject and object, so that short terms do not make a block seem small.
 _BYTES_PER_TRIPLE = 64
@@ -102,19 +103,19 @@ def concatenated(blocks: Iterable[Block]) -> Block:
 
 
 class BlockEncoder:
-    """Gathers frames of triples into blocks."""
+    """Gathers batches of triples into blocks."""
 
     def __init__(self, origin: Origin = Origin.STATED) -> None:
         self._origin = origin
         self._dictionary = Dictionary()
         self._triples: list[NDArray[np.uint32]] = []
-        self._bytes = 0.0
+        self._bytes = 0
 
-    def add(self, frame: pl.DataFrame) -> list[Block]:
-        """The block that this frame fills, if it fills one."""
-        if len(frame):
-            self._triples.append(np.array([self._dictionary.encode(terms) for terms in frame]))
-            self._bytes += frame.estimated_size()
+    def add(self, batch: Encoded) -> list[Block]:
+        """The block that this batch fills, if it fills one."""
+        if len(batch):
+            self._triples.append(np.array(batch.ids(self._dictionary.encode)))
+            self._bytes += batch.text_bytes()
         return self.finish() if self._bytes >= _FULL_BYTES else []
 
     def finish(self) -> list[Block]:

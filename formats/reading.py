@@ -26,8 +26,8 @@ from sorites.formats.io.streams import as_stream, chunks_of, peek
 from sorites.formats.io.text import as_utf8
 from sorites.formats.owl.catalog import CATALOG
 from sorites.formats.owl.rf2 import packages
-from sorites.formats.rdf.blank_nodes import scoped, scopes
-from sorites.formats.rdf.graphs import as_asked
+from sorites.formats.rdf.blank_nodes import scopes
+from sorites.formats.rdf.encoded import Encoded
 from sorites.formats.rdf.lines import SCHEMA
 from sorites.formats.rdf.ntriples import read_lines
 from sorites.formats.rdf.prefixes import declared_prefixes
@@ -46,7 +46,7 @@ class Member(NamedTuple):
 
 def read_stream(
     stream: BinaryIO, name: str, scope: str, options: ReadOptions, notes: ReadNotes, reject: Callable[[Reject], None]
-) -> Iterator[pl.DataFrame]:
+) -> Iterator[Encoded]:
     """The triples of a file, in batches. `scope` comes from `blank_nodes.scopes`.
 
     A bad line raises InputError, unless the options say to skip it: then it goes to `reject` and is counted in `notes`.
@@ -64,7 +64,7 @@ def read_stream(
 
 def read_members(
     members: Sequence[Member], scope: str, options: ReadOptions, notes: ReadNotes, reject: Callable[[Reject], None]
-) -> Iterator[pl.DataFrame]:
+) -> Iterator[Encoded]:
     """The same for files that have to be read together."""
     for triples in _Reading(options, notes, as_options_say(options, notes, reject)).members(members, 0):
         yield _finished(triples, members[0].name, scope, options, notes)
@@ -98,24 +98,25 @@ def read_split(
     options: ReadOptions,
     notes: ReadNotes,
     reject: Callable[[Reject], None],
-) -> Generator[pl.DataFrame, None, int]:
+) -> Generator[Encoded, None, int]:
     """The same for whole lines of N-Triples or N-Quads in UTF-8. It numbers them from 1, and returns their count."""
     text = as_utf8(text, options.encoding, name) if is_first else text
-    frames = read_lines(text, name, quads, options, as_options_say(options, notes, reject))
-    with read_errors(name), closing(frames):
+    batches = read_lines(text, name, quads, options, as_options_say(options, notes, reject))
+    with read_errors(name), closing(batches):
         try:
             while True:
-                yield _finished(next(frames), name, scope, options, notes)
+                yield _finished(next(batches), name, scope, options, notes)
         except StopIteration as end:
             return int(end.value)
 
 
-def _finished(triples: pl.DataFrame, name: str, scope: str, options: ReadOptions, notes: ReadNotes) -> pl.DataFrame:
-    triples = scoped(as_asked(triples, options, notes), scope)
+def _finished(triples: Encoded, name: str, scope: str, options: ReadOptions, notes: ReadNotes) -> Encoded:
+    triples = triples.as_asked(options, notes).scoped(scope)
     if not options.sought:
         return triples
-    sought = pl.DataFrame(list(options.sought), triples.columns[: len(options.sought[0])], orient="row")
-    return triples.join(sought, sought.columns, "semi").with_columns(graph=pl.lit(json.dumps(name)))
+    frame = triples.frame()
+    sought = pl.DataFrame(list(options.sought), frame.columns[: len(options.sought[0])], orient="row")
+    return Encoded.of(frame.join(sought, sought.columns, "semi").with_columns(graph=pl.lit(json.dumps(name))))
 
 
 @dataclass
@@ -124,9 +125,7 @@ class _Reading:
     notes: ReadNotes
     reject: Callable[[Reject], None]
 
-    def file(
-        self, chunks: Iterator[bytes], name: str, origin: BinaryIO | None, packings: int
-    ) -> Iterator[pl.DataFrame]:
+    def file(self, chunks: Iterator[bytes], name: str, origin: BinaryIO | None, packings: int) -> Iterator[Encoded]:
         """`origin` has the same bytes as `chunks`, for the formats that keep their index at the end."""
         head, chunks = peek(chunks, 512)
         compression = compression_of(head)
@@ -147,7 +146,7 @@ class _Reading:
             from sorites.formats.tabular.triples import read_parquet
 
             with _seekable(chunks, origin) as stream:
-                yield from read_parquet(stream, name, self.options, self.notes, self.reject)
+                yield from map(Encoded.of, read_parquet(stream, name, self.options, self.notes, self.reject))
         else:
             head, text = peek(as_utf8(chunks, self.options.encoding, name), HEAD_BYTES)
             # The reader of OBO would make an ontology of nothing.
@@ -155,7 +154,7 @@ class _Reading:
                 self.notes.declare(declared_prefixes(head, syntax := syntax or sniff_syntax(head)))
                 yield from self._text(text, name, syntax)
 
-    def _text(self, text: Iterator[bytes], name: str, syntax: str) -> Iterator[pl.DataFrame]:
+    def _text(self, text: Iterator[bytes], name: str, syntax: str) -> Iterator[Encoded]:
         # Each reader is imported when it is needed, so that a small run starts fast.
         if syntax in ("ntriples", "nquads"):
             return read_lines(text, name, syntax == "nquads", self.options, self.reject)
@@ -167,6 +166,9 @@ class _Reading:
             from sorites.formats.rdf.rdfxml import read_rdfxml
 
             return read_rdfxml(text, name, self.options, self.notes, self.reject)
+        return map(Encoded.of, self._frames(text, name, syntax))
+
+    def _frames(self, text: Iterator[bytes], name: str, syntax: str) -> Iterator[pl.DataFrame]:
         if syntax == "jsonld":
             from sorites.formats.rdf.jsonld import read_jsonld
 
@@ -177,7 +179,7 @@ class _Reading:
             return self._obographs(text, name)
         return _ontology(text, name, syntax, self.options)
 
-    def members(self, members: Sequence[Member], packings: int) -> Iterator[pl.DataFrame]:
+    def members(self, members: Sequence[Member], packings: int) -> Iterator[Encoded]:
         """The RF2 tables among them make one document."""
         may_be_rf2 = self.options.input_format in (None, "rf2")
         tables = {member.name: member for member in members if may_be_rf2 and packages.is_table(member.name)}
@@ -188,10 +190,10 @@ class _Reading:
             for name in filter(packages.is_transitional, needed):
                 self.notes.say(f"{name} is from before July 2019. Its stated relationships are not read as axioms.")
             for triples in self._rf2((name, self._table(tables[name])) for name in needed):
-                yield scoped(triples, prefixes[-1])
+                yield Encoded.of(triples).scoped(prefixes[-1])
         for member, scope in zip(others, prefixes, strict=False):
             for triples in self.file(member.content(), member.name, None, packings):
-                yield scoped(triples, scope)
+                yield triples.scoped(scope)
 
     def _table(self, member: Member) -> Iterator[bytes]:
         with read_errors(member.name):

@@ -18,8 +18,8 @@ from sorites.formats.io.rejects import as_options_say
 from sorites.formats.owl.catalog import CATALOG
 from sorites.formats.paths.listing import Listed, list_inputs
 from sorites.formats.paths.places import Locate, read_locally
-from sorites.formats.rdf.blank_nodes import scoped, scopes
-from sorites.formats.rdf.graphs import as_asked
+from sorites.formats.rdf.blank_nodes import scopes
+from sorites.formats.rdf.encoded import Encoded
 from sorites.formats.reading import read_members, read_stream
 from sorites.formats.releases import Release, split_off_release
 
@@ -64,7 +64,7 @@ def file_names(source: Any) -> list[str]:
 
 def read_document(
     document: Document, options: ReadOptions, notes: ReadNotes, keep: Callable[[Reject], None]
-) -> Iterator[pl.DataFrame]:
+) -> Iterator[Encoded]:
     """Anything but a store or a table of the catalog."""
     source, scope = document
     if isinstance(source, Release):
@@ -72,7 +72,7 @@ def read_document(
             yield from read_members(members, scope, options, notes, keep)
     elif not isinstance(source, Listed) or source.is_delta:
         for triples in _read_object(source, options, notes, as_options_say(options, notes, keep)):
-            yield scoped(as_asked(triples, options, notes), scope)
+            yield Encoded.of(triples).as_asked(options, notes).scoped(scope)
     elif source.name == STANDARD_STREAM:
         # Unbuffered: Python aborts if it ends while a thread waits inside the buffer of standard input.
         stream = getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)

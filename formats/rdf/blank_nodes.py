@@ -24,10 +24,10 @@ def scoped(terms: pl.DataFrame, scope: str) -> pl.DataFrame:
     """`_:label` becomes `_:` + scope + `label`, in every column and within triple terms."""
     if not scope:
         return terms
-    return pl.DataFrame([_scoped_column(column, scope) for column in terms])
+    return pl.DataFrame([scoped_terms(column, scope) for column in terms])
 
 
-def _scoped_column(terms: pl.Series, scope: str) -> pl.Series:
+def scoped_terms(terms: pl.Series, scope: str) -> pl.Series:
     if len(nested := with_blank_nodes(terms)):
         terms = _relabelled_at(nested, terms, lambda node: f"_:{scope}{node[2:]}")
     blank = terms.str.starts_with("_:").arg_true()
@@ -48,14 +48,12 @@ class AnonymousNodes:
         self._seen = pl.Series(dtype=pl.Categorical(pl.Categories.random()))
 
     def numbered(self, triples: pl.DataFrame) -> pl.DataFrame:
-        return pl.DataFrame([self._numbered_column(column) for column in triples])
+        return pl.DataFrame([self.numbered_terms(column) for column in triples])
 
-    def _numbered_column(self, terms: pl.Series) -> pl.Series:
+    def numbered_terms(self, terms: pl.Series) -> pl.Series:
         if len(nested := with_blank_nodes(terms)):
             nodes = pl.Series([node for term in terms.gather(nested) for node in blank_nodes_in(term)], dtype=pl.String)
-            terms = _relabelled_at(
-                nested, terms, dict(zip(nodes, self._numbered_column(nodes), strict=True)).__getitem__
-            )
+            terms = _relabelled_at(nested, terms, dict(zip(nodes, self.numbered_terms(nodes), strict=True)).__getitem__)
         generated = terms.str.contains(_GENERATED).arg_true()
         if generated.is_empty():
             return terms

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 
 import polars as pl
 
-from sorites.formats.io.notes import ReadNotes
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.rdf.terms import COLUMNS
 
@@ -28,16 +27,6 @@ def together(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
 
 def columns_for(options: ReadOptions) -> tuple[str, ...]:
     return QUAD_COLUMNS if options.graphs else COLUMNS
-
-
-def as_asked(frame: pl.DataFrame, options: ReadOptions, notes: ReadNotes) -> pl.DataFrame:
-    """A reader's frame as a run takes it: with a graph in each row, or without that column."""
-    if options.graphs:
-        graphs = pl.col(GRAPH).fill_null(DEFAULT_GRAPH) if GRAPH in frame else pl.lit(DEFAULT_GRAPH)
-        return frame.with_columns(graphs.alias(GRAPH))
-    if GRAPH in frame and frame[GRAPH].null_count() < len(frame):
-        notes.say(UNION_OF_GRAPHS)
-    return frame.drop(GRAPH, strict=False)
 
 
 def without_default_name(frame: pl.DataFrame) -> pl.DataFrame:

@@ -6,16 +6,16 @@ import polars as pl
 
 from sorites.formats.rdf.terms import CANONICAL_TERM, XSD
 
+_CANONICAL = CANONICAL_TERM["object"]
 _HEX = "[0-9A-Fa-f]"
 # A `\u` that is not half of a surrogate pair. JSON reads it as N-Triples does.
 _CHARACTER = rf"\\u(?:[0-9A-CEFa-cef]{_HEX}|[Dd][0-7]){_HEX}{{2}}"
 
 
-def _one_term(in_iri: str, in_text: str) -> dict[str, str]:
-    """For each column, a pattern for exactly one IRI or literal, which need not be valid."""
+def _one_term(in_iri: str, in_text: str) -> str:
+    """A pattern for exactly one IRI or literal, which need not be valid."""
     iri = rf"<(?:{in_iri})*>"
-    literal = rf'"(?:{in_text})*"(?:@[A-Za-z0-9\-]+|\^\^{iri})?'
-    return {"subject": rf"\A{iri}\z", "predicate": rf"\A{iri}\z", "object": rf"\A(?:{iri}|{literal})\z"}
+    return rf'\A(?:{iri}|"(?:{in_text})*"(?:@[A-Za-z0-9\-]+|\^\^{iri})?)\z'
 
 
 _ONE_TERM = _one_term(r'[^<>"\x00-\x20]', r'[^"\\]|\\.')
@@ -31,33 +31,24 @@ _INTO_JSON = {'"': r"\""} | {
 
 
 def canonical_terms(spellings: pl.Series) -> pl.Series:
-    """A column of triples in canonical form. Null stands for a term whose whole line has to go to the parser."""
-    role = spellings.name
-    # Terms repeat, so the work is done on the distinct spellings only. In order, they are read faster from memory.
-    distinct = spellings.unique(maintain_order=True)
-    odd = distinct.filter(~distinct.str.contains(CANONICAL_TERM[role]))
+    """Null stands for what is no term, or one that only the parser of whole statements can judge."""
+    odd = (~spellings.str.contains(_CANONICAL)).arg_true()
     if odd.is_empty():
         return spellings
-    terms = _unescaped(odd, role)
+    written = spellings.gather(odd)
+    terms = _unescaped(written)
     if terms.has_nulls():
-        rest = (terms.is_null() & odd.str.contains(_ONE_TERM[role])).arg_true()
+        rest = (terms.is_null() & written.str.contains(_ONE_TERM)).arg_true()
         if not rest.is_empty():
-            terms.scatter(rest, _parsed(odd.gather(rest)))
-    return _replaced(spellings, odd, terms)
+            terms.scatter(rest, _parsed(written.gather(rest)))
+    return spellings.clone().scatter(odd, terms)
 
 
-def _replaced(column: pl.Series, old: pl.Series, new: pl.Series) -> pl.Series:
-    """As `Series.replace`, which takes up to twice as long as this join."""
-    changes = pl.DataFrame({"old": old, "new": new, "changed": True})
-    rows = column.to_frame("old").join(changes, "old", "left", maintain_order="left")
-    return column.zip_with(rows["changed"].is_null(), rows["new"])
-
-
-def _unescaped(spellings: pl.Series, role: str) -> pl.Series:
+def _unescaped(spellings: pl.Series) -> pl.Series:
     r"""Resolves `\u` and drops `xsd:string`, several times as fast as the parser. Null where that is not enough."""
-    terms = _where(spellings, _WITH_JSON_ESCAPES[role]).str.strip_suffix(f"^^<{XSD}string>")
+    terms = _where(spellings, _WITH_JSON_ESCAPES).str.strip_suffix(f"^^<{XSD}string>")
     as_json = pl.select(pl.format('"{}"', terms.str.replace_many(_INTO_JSON, leftmost=True))).to_series()
-    return _where(as_json.str.json_decode(pl.String), CANONICAL_TERM[role])
+    return _where(as_json.str.json_decode(pl.String), _CANONICAL)
 
 
 def _where(terms: pl.Series, pattern: str) -> pl.Series:

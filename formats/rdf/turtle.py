@@ -1,28 +1,32 @@
-"""Reads Turtle and TriG through pyoxigraph."""
+"""Reads Turtle and TriG.
 
-import re
+Turtle is cut into blocks where statements seem to end, and the blocks are read on all cores. From a block on that is
+not valid, a parser reads the rest in one pass, and so finds the line and the cause.
+"""
+
 from collections.abc import Callable, Iterator
-from itertools import islice
-from uuid import uuid4
+from contextlib import closing
+from itertools import chain
+from typing import NamedTuple
 
-import polars as pl
 import pyoxigraph as ox
 
-from sorites.errors import InputError
+from sorites.formats.io.limits import MAX_TOKEN_BYTES
 from sorites.formats.io.notes import ReadNotes, Reject
 from sorites.formats.io.options import ReadOptions
-from sorites.formats.io.streams import as_stream
-from sorites.formats.io.text import count_lines, not_utf8
+from sorites.formats.io.streams import in_parallel
+from sorites.formats.io.text import LineTooLong, count_lines, line_blocks
 from sorites.formats.rdf.blank_nodes import AnonymousNodes
-from sorites.formats.rdf.graphs import UNION_OF_GRAPHS, Quad, quad_frame
-from sorites.formats.rdf.iris import BASE_HINT, LENIENT_HINT, BadTerm, escaped
-from sorites.formats.rdf.quads import BATCH_QUADS, checked_quad, strict_frame
-from sorites.formats.rdf.statements import TOKEN_TOO_LONG, cause_of
-from sorites.formats.rdf.turtle_lexer import fault_in, guarded, has_open_iri, statements
+from sorites.formats.rdf.encoded import Encoded
+from sorites.formats.rdf.turtle_parser import Directives, parse_stream, parse_whole
+from sorites.formats.rdf.turtle_recovery import StatementReader
 
-_BATCH_STATEMENTS = 1_000
-# Each `[]` is another node, so such a graph gets a label like those that the parser makes up.
-_NO_NAME = re.compile(rb"\[\s*\]\s*\Z")
+_STATEMENT_ENDS = b".\n", b".\r\n", b". \n", b". \r\n"
+_TAIL_BYTES = 1 << 16
+# Below this, the parser is done before the patterns of the other way are compiled.
+_BYTES_WORTH_COLUMNS = 1 << 18
+# A cut may fall into a long text or after a comment. Then the block is tried again with the next.
+_MOST_ATTEMPTS = 3
 
 
 def read_turtle(
@@ -32,116 +36,87 @@ def read_turtle(
     options: ReadOptions,
     notes: ReadNotes,
     reject: Callable[[Reject], None],
-) -> Iterator[pl.DataFrame]:
-    if options.lenient or options.on_error == "skip":
-        frames = _StatementReader(name, graphs, options, notes, reject).read(text)
+) -> Iterator[Encoded]:
+    def parse_rest(blocks: Iterator[bytes], line: int, directives: Directives) -> Iterator[Encoded]:
+        if options.lenient or options.on_error == "skip":
+            return map(Encoded.of, StatementReader(name, graphs, directives, options, notes, reject).read(blocks, line))
+        syntax = ox.RdfFormat.TRIG if graphs else ox.RdfFormat.TURTLE
+        return map(Encoded.of, parse_stream(blocks, name, line, syntax, directives))
+
+    anonymous, directives = AnonymousNodes(), Directives({}, options.base)
+    # One graph of TriG may be the whole file, so a statement's end is no place to cut it.
+    if graphs:
+        batches = parse_rest(line_blocks(text), 1, directives)
     else:
-        frames = _read_whole(text, name, graphs, options)
-    return map(AnonymousNodes().numbered, frames)
+        batches = _BlockReader(name, directives).read(_statement_blocks(text), parse_rest)
+    return (Encoded(anonymous.numbered_terms(batch.terms), batch.columns) for batch in batches)
 
 
-def _read_whole(text: Iterator[bytes], name: str, graphs: bool, options: ReadOptions) -> Iterator[pl.DataFrame]:
-    syntax = ox.RdfFormat.TRIG if graphs else ox.RdfFormat.TURTLE
-    parser = ox.parse(as_stream(guarded(text, name)), syntax, base_iri=options.base)
+def _statement_blocks(text: Iterator[bytes]) -> Iterator[bytes]:
+    """Blocks of whole lines, each up to its last line that ends in a dot."""
+    rest = b""
     try:
-        while len(triples := strict_frame(islice(parser, BATCH_QUADS))):
-            yield triples
-    except SyntaxError as error:
-        raise Reject(name, error.lineno or 1, _with_hint(cause_of(error)), "").error() from None
-    except MemoryError:
-        raise InputError(TOKEN_TOO_LONG, name) from None
+        for block in line_blocks(text):
+            dot = max(block.rfind(end, max(len(block) - _TAIL_BYTES, 0)) for end in _STATEMENT_ENDS)
+            end = block.index(b"\n", dot) + 1 if dot >= 0 else len(block)
+            yield rest + block[:end]
+            rest = block[end:]
+    except LineTooLong:
+        yield rest
+        raise
+    if rest:
+        yield rest
 
 
-def _with_hint(cause: str) -> str:
-    if "No scheme found" in cause:
-        return f"An IRI is relative. {BASE_HINT}"
-    about_iri = any(words in cause for words in ("Invalid IRI", "Invalid character", "Invalid host", "Invalid port"))
-    return f"{cause} {LENIENT_HINT}" if about_iri else cause
+class _Attempt(NamedTuple):
+    """A block that was read under the directives `before`. It has no `batches` if it is not whole, valid statements."""
+
+    block: bytes
+    lines: int
+    before: Directives
+    after: Directives
+    batches: list[Encoded] | None
 
 
-class _StatementReader:
-    """Parses statements apart from each other, so that a bad one costs only itself and can be kept whole.
+class _BlockReader:
+    def __init__(self, name: str, directives: Directives) -> None:
+        self._name, self._directives = name, directives
+        self._line, self._has_given_up = 1, False
 
-    After an error the parser's own recovery drops text without saying how much.
-    """
-
-    def __init__(
-        self, name: str, graphs: bool, options: ReadOptions, notes: ReadNotes, reject: Callable[[Reject], None]
-    ) -> None:
-        self._name, self._graphs, self._options, self._notes, self._reject = name, graphs, options, notes, reject
-        self._directives = f"@base <{options.base}> .".encode() if options.base else b""
-
-    def read(self, text: Iterator[bytes]) -> Iterator[pl.DataFrame]:
-        pieces = self._standing_alone(statements(text, self._name))
-        while batch := list(islice(pieces, _BATCH_STATEMENTS)):
-            triples = self._parse_together([statement for _, statement in batch])
-            if triples is None:
-                rows = [triple for line, statement in batch for triple in self._parse_alone(line, statement)]
-                triples = quad_frame(rows)
-            yield triples
-
-    def _standing_alone(self, pieces: Iterator[tuple[int, bytes, bytes]]) -> Iterator[tuple[int, bytes]]:
-        """Each statement as a text of its own: in braces if it is in a graph. The graph's name is checked alone."""
-        opened, name = None, b""
-        for line, statement, end in pieces:
-            if self._graphs and end == b"{" and opened is None:
-                opened = line
-                if self._options.graphs:
-                    name = _NO_NAME.sub(lambda _: f"_:a{uuid4().hex[1:]} ".encode(), statement)
-                elif statement.strip():
-                    self._notes.say(UNION_OF_GRAPHS)
-                yield line, statement + b"{}"
-            elif end == b"}" and opened is not None:
-                opened = None
-                if statement:
-                    yield line, b"%s{%s}" % (name, statement)
-            elif opened is not None:
-                yield line, b"%s{%s}" % (name, statement + end)
-            else:
-                yield line, statement + end
-        if opened is not None:
-            yield opened, b"{"
-
-    def _parse_together(self, batch: list[bytes]) -> pl.DataFrame | None:
-        if any(map(fault_in, batch)):
-            return None
-        parser = self._parser(b"\n".join(batch), lenient=False)
-        try:
-            triples = strict_frame(parser)
-        except (SyntaxError, MemoryError):
-            return None
-        self._keep_directives(parser)
-        return triples
-
-    def _parse_alone(self, line: int, statement: bytes) -> list[Quad]:
-        try:
-            statement.decode()
-            if fault := fault_in(statement):
-                raise BadTerm(fault)
-            if has_open_iri(statement):
-                raise BadTerm("An IRI has no closing >.")
-            parser = self._parser(statement, self._options.lenient)
+    def read(
+        self, blocks: Iterator[bytes], parse_rest: Callable[[Iterator[bytes], int, Directives], Iterator[Encoded]]
+    ) -> Iterator[Encoded]:
+        failed: list[bytes] = []
+        with closing(in_parallel(self._attempt, blocks)) as attempts:
             try:
-                return [checked_quad(quad, self._options) for quad in list(parser)]
-            finally:
-                self._keep_directives(parser)
-        except UnicodeDecodeError as error:
-            cause, line = not_utf8(error), line + count_lines(statement[: error.start])
-        except SyntaxError as error:
-            cause, line = _with_hint(cause_of(error)), line + min((error.lineno or 1) - 1, count_lines(statement))
-        except BadTerm as error:
-            cause = str(error)
-        except MemoryError:
-            cause = TOKEN_TOO_LONG
-        self._reject(Reject(self._name, line, cause, statement.decode(errors="surrogateescape")))
-        return []
+                for attempt in attempts:
+                    # Threads read ahead under the directives that they find.
+                    if failed or attempt.before != self._directives:
+                        attempt = self._attempt(b"".join([*failed, attempt.block]))
+                    if attempt.batches is not None:
+                        failed, self._directives, self._line = [], attempt.after, self._line + attempt.lines
+                        yield from attempt.batches
+                        continue
+                    failed.append(attempt.block[sum(map(len, failed)) :])
+                    if len(failed) == _MOST_ATTEMPTS:
+                        break
+            except LineTooLong as error:
+                raise error.located(self._name, self._line + sum(map(count_lines, failed))) from None
+            if failed:
+                self._has_given_up = True
+                yield from parse_rest(chain(failed, (each.block for each in attempts)), self._line, self._directives)
 
-    def _parser(self, text: bytes, lenient: bool) -> ox.QuadParser:
-        syntax = ox.RdfFormat.TRIG if self._graphs else ox.RdfFormat.TURTLE
-        return ox.parse(self._directives + b" " + text + b"\n", syntax, lenient=lenient)
+    def _attempt(self, block: bytes) -> _Attempt:
+        directives = self._directives
+        failure = _Attempt(block, count_lines(block), directives, directives, None)
+        if self._has_given_up or len(block) > MAX_TOKEN_BYTES:
+            return failure
+        batches, others = [], block
+        if len(block) >= _BYTES_WORTH_COLUMNS:
+            from sorites.formats.rdf.turtle_columns import read_statements
 
-    def _keep_directives(self, parser: ox.QuadParser) -> None:
-        directives = [f"@prefix {prefix}: <{escaped(iri)}> ." for prefix, iri in parser.prefixes.items()]
-        if parser.base_iri is not None:
-            directives.append(f"@base <{escaped(parser.base_iri)}> .")
-        self._directives = " ".join(directives).encode()
+            if (statements := read_statements(block, directives)) is not None:
+                batches, others = [statements.triples], statements.others
+        if (parsed := parse_whole(others, directives)) is None:
+            return failure
+        return failure._replace(after=parsed.directives, batches=[*batches, *map(Encoded.of, parsed.frames)])

@@ -14,7 +14,7 @@ from sorites.formats.io.limits import (
     too_long,
     triples_too_deep,
 )
-from sorites.formats.io.text import LineTooLong, check_utf8, count_lines, line_blocks
+from sorites.formats.io.text import LineTooLong, check_utf8, count_lines
 from sorites.formats.rdf.statements import TOKEN_TOO_LONG
 
 _LONG = rb"%(q)s{3}(?:[^%(q)s\\]++|\\.|%(q)s(?!%(q)s{2}))*+%(q)s{3}"
@@ -37,11 +37,11 @@ class _Depth(NamedTuple):
     triples: int
 
 
-def guarded(text: Iterator[bytes], name: str) -> Iterator[bytes]:
-    """The same text, once it is known to be UTF-8 that will not exhaust the parser's stack or memory."""
-    depth, open_text, line = _Depth(0, 0), b"", 1
+def guarded(blocks: Iterator[bytes], name: str, line: int) -> Iterator[bytes]:
+    """The same blocks of lines, once they are known to be UTF-8 that will not exhaust the parser's stack or memory."""
+    depth, open_text = _Depth(0, 0), b""
     try:
-        for block in line_blocks(text):
+        for block in blocks:
             check_utf8(block, name, line)
             if (
                 open_text
@@ -89,11 +89,11 @@ def _scan(text: bytes, depth: _Depth) -> tuple[_Depth, int, str | None]:
     raise AssertionError("The pattern matches at the end of any text.")
 
 
-def statements(text: Iterator[bytes], name: str) -> Iterator[tuple[int, bytes, bytes]]:
+def statements(blocks: Iterator[bytes], name: str, line: int) -> Iterator[tuple[int, bytes, bytes]]:
     """The first line of each statement, its text, and the `.`, `{` or `}` that ends it, if any does."""
-    rest, line = b"", 1
+    rest = b""
     try:
-        for block in line_blocks(text):
+        for block in blocks:
             rest += block
             for found in _TO_END.finditer(rest):
                 if found[1] not in (b".", b"{", b"}"):

@@ -32,6 +32,8 @@ _CAUSES = {
 }
 _REFERENCE = re.compile(r"&([^\s&;#]{1,100});")
 _REFERENCES_KEPT_PER_ENTITY = 16
+# It means the same in a text as in an attribute, and is too short for the limit on expansion.
+_PLAIN_ENTITY = re.compile(r"[^<>&\t\r\n]{0,256}")
 _DECLARATION = re.compile(rb"(?:\s*<\?xml\s[^>]*\?>)?")
 # Expat reads no external DTD. Unless the file stands alone, it takes an entity that it does not know for empty text.
 _STANDALONE = b'<?xml version="1.0" standalone="yes"?>'
@@ -47,17 +49,10 @@ def xml_parser(name: str) -> XMLParserType:
     """Expat itself stops entities that expand to more than 8 MiB and to more than 100 times the text."""
     parser = ParserCreate("utf-8", SEPARATOR)
     parser.namespace_prefixes = parser.buffer_text = True
-    defaults = Counter[str]()
 
     def refuse(cause: str) -> int:
         raise InputError(cause, name, parser.CurrentLineNumber)
 
-    def declare_attribute(element: str, attribute: str, _type: str, default: str | None, _required: bool) -> None:
-        defaults[element] += 0 if default is None else len(attribute + default)
-        if defaults[element] > MAX_INHERITED_CHARACTERS:
-            refuse(too_long_to_inherit(f"list of default attributes of {shortened(element)}"))
-
-    parser.AttlistDeclHandler = declare_attribute
     parser.ExternalEntityRefHandler = lambda _context, _base, system, _public: refuse(
         f"The text refers to the external entity {shortened(system or '')}. Sorites reads none: put it in the file."
     )
@@ -91,14 +86,27 @@ class XmlText:
         return text
 
 
-class _Entities:
-    """Counts the declared entities, and finds the name of one that is not declared, which Expat does not tell."""
+class Declarations:
+    """Keeps a DTD within the limits, and finds the name of an entity that is not declared, which Expat does not tell."""
 
     def __init__(self, parser: XMLParserType, name: str) -> None:
         self._parser, self._name, self._count = parser, name, 0
         self._declared = {"amp", "lt", "gt", "quot", "apos"}
         self._nested: list[str] = []
+        self._defaults = Counter[str]()
+        self.plain_entities: dict[str, str] = {}
         parser.EntityDeclHandler = self._declare
+        parser.AttlistDeclHandler = self._declare_attribute
+
+    @property
+    def has_attribute_lists(self) -> bool:
+        return len(self._defaults) > 0
+
+    def _declare_attribute(self, element: str, attribute: str, _type: str, default: str | None, _: bool) -> None:
+        self._defaults[element] += 0 if default is None else len(attribute + default)
+        if self._defaults[element] > MAX_INHERITED_CHARACTERS:
+            cause = too_long_to_inherit(f"list of default attributes of {shortened(element)}")
+            raise InputError(cause, self._name, self._parser.CurrentLineNumber)
 
     def _declare(self, entity: str, is_parameter: bool, value: str | None, *_: object) -> None:
         self._count += 1
@@ -107,6 +115,8 @@ class _Entities:
             raise InputError(cause, self._name, self._parser.CurrentLineNumber)
         if not is_parameter:
             self._declared.add(entity)
+            if value is not None and _PLAIN_ENTITY.fullmatch(value):
+                self.plain_entities.setdefault(entity, value)
             self._nested += (
                 found[1] for found in islice(_REFERENCE.finditer(value or ""), _REFERENCES_KEPT_PER_ENTITY)
             )
@@ -119,27 +129,29 @@ class _Entities:
         return f"{entity} is not declared in the file, and Sorites reads no external DTD."
 
 
-def feed(parser: XMLParserType, text: Iterator[bytes], name: str) -> Iterator[None]:
-    """Pass the text to the parser's handlers, pausing after each chunk."""
+def feed(
+    parser: XMLParserType, text: Iterator[bytes], name: str, declarations: Declarations | None = None
+) -> Iterator[bool]:
+    """Pass the text to the parser's handlers. After each chunk it pauses, and says whether no token is left open."""
     _, text = peek(text, 1024)
     first = _DECLARATION.sub(lambda old: _STANDALONE + b"\n" * count_lines(old[0]), next(text), count=1)
-    fed, chunk, entities = 0, b"", _Entities(parser, name)
+    fed, chunk, declarations = 0, b"", declarations or Declarations(parser, name)
     try:
         for chunk in chain([first], text):
             parser.Parse(chunk)
             fed += len(chunk)
             # The index is a C long, which has 32 bits on Windows.
-            if (fed - max(parser.CurrentByteIndex, 0)) % (1 << 32) > MAX_LINE_BYTES:
+            if (waiting := (fed - max(parser.CurrentByteIndex, 0)) % (1 << 32)) > MAX_LINE_BYTES:
                 raise InputError(too_long("tag"), name, parser.CurrentLineNumber)
-            yield
+            yield not waiting
         parser.Parse(b"", True)
-        yield
+        yield False
     except ExpatError as error:
         problem = ErrorString(error.code)
         cause = _CAUSES.get(problem, f"The XML is not well-formed: {problem.removeprefix('not well-formed ')}.")
         if problem == errors.XML_ERROR_UNDEFINED_ENTITY:
             start = (parser.ErrorByteIndex - fed) % (1 << 32)
-            cause = entities.undeclared(chunk[start:] if start < len(chunk) else chunk)
+            cause = declarations.undeclared(chunk[start:] if start < len(chunk) else chunk)
         if problem == errors.XML_ERROR_INVALID_TOKEN and "\ufffd" in chunk.decode(errors="replace")[3:-3]:
             cause = f"The XML is not well-formed, and has bytes that are not UTF-8. {NAME_THE_ENCODING}"
         raise InputError(cause, name, error.lineno) from None

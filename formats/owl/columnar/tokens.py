@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from sorites.formats.io.numbering import Numbering
 from sorites.formats.owl.columnar.constructs import CLOSING, IRI, KIND, LITERAL, OTHER
 from sorites.formats.owl.terms import xsd
 from sorites.formats.rdf import terms
@@ -40,24 +41,6 @@ def tokens_of(block: str) -> Tokens | None:
     counts = np.zeros(len(lines), np.uint32)
     counts[wanted.to_numpy()] = found.list.len().to_numpy()
     return Tokens(found.explode().drop_nulls(), counts)
-
-
-class Numbering:
-    """Numbers texts from 0 in order of first appearance."""
-
-    def __init__(self) -> None:
-        # Polars forgets the numbers when no series of their type is left.
-        self._anchor = pl.Series(dtype=pl.Categorical(pl.Categories.random()))
-        self.size = 0
-
-    def add(self, texts: pl.Series) -> tuple[Numbers, NDArray[np.intp]]:
-        """The number of each text, and a position of each text that is new, in the order of their numbers."""
-        numbers = texts.rechunk().cast(self._anchor.dtype).to_physical().to_numpy()
-        at = np.flatnonzero(numbers >= self.size)
-        known, self.size = self.size, max(self.size, int(numbers.max(initial=0)) + bool(len(at)))
-        new = np.empty(self.size - known, np.intp)
-        new[numbers[at] - known] = at
-        return numbers, new
 
 
 class Vocabulary:

@@ -69,7 +69,7 @@ class LocalData:
                     tables.append(self._read_store(document.source, document.scope, options))
                 else:
                     for triples in read_document(document, options, self.notes, keep):
-                        tables.append(self.encode(triples))
+                        tables.append(triples.ids(self.dictionary.encode))
                         rows += len(triples)
                         require_memory(_SPARE_BYTES_PER_TRIPLE * rows)
         self._inputs += [str(rejects)] if rejects and self.notes.rejected else []

@@ -15,6 +15,7 @@ from pyspark.sql import DataFrame
 from sorites.dictionary.blocks import Block, BlockEncoder, Origin, concatenated
 from sorites.dictionary.spark import SparkDictionary
 from sorites.dictionary.store.terms import Ids, hash_ids
+from sorites.formats.rdf.encoded import Encoded
 from sorites.formats.rdf.terms import COLUMNS, column_names
 from sorites.pipelines.backends.spark.blocks.cells import Cell, Cells, Kind
 from sorites.pipelines.backends.spark.blocks.merging import buckets_for, shares
@@ -75,7 +76,7 @@ def as_blocks(
 
     def cells(batches: Iterable[pa.RecordBatch | pl.DataFrame]) -> Iterator[Cell]:
         encoder = BlockEncoder(origin)
-        for block in (block for batch in batches for block in encoder.add(pl.DataFrame(batch))):
+        for block in (block for batch in batches for block in encoder.add(Encoded.of(pl.DataFrame(batch)))):
             yield from finish(block)
         for block in encoder.finish():
             yield from finish(block)

@@ -18,8 +18,8 @@ from sorites.formats.io.output import names_a_table
 from sorites.formats.io.rejects import as_options_say
 from sorites.formats.io.text import not_utf8
 from sorites.formats.paths.listing import Listed
-from sorites.formats.rdf.blank_nodes import scoped
-from sorites.formats.rdf.graphs import QUAD_COLUMNS, UNION_OF_GRAPHS, as_asked
+from sorites.formats.rdf.encoded import Encoded
+from sorites.formats.rdf.graphs import QUAD_COLUMNS, UNION_OF_GRAPHS
 from sorites.formats.rdf.terms import column_names
 from sorites.formats.sources import is_spark_frame
 from sorites.formats.tabular.triples import canonical_triples, triple_columns
@@ -69,7 +69,7 @@ def _read(
     options: ReadOptions,
     notes: ReadNotes,
     keep: Callable[[Reject], None],
-) -> Generator[pl.DataFrame, None, int]:
+) -> Generator[Encoded, None, int]:
     reject, rows = as_options_say(options, notes, keep), 0
     for batch in batches:
         if not options.graphs and batch["in_graph"].any():
@@ -78,7 +78,8 @@ def _read(
             if isinstance(terms, Reject):
                 reject(terms._replace(line=(rows := rows + 1)))
             else:
-                yield scoped(as_asked(canonical_triples(terms, name, rows + 1, options, reject), options, notes), scope)
+                triples = canonical_triples(terms, name, rows + 1, options, reject)
+                yield Encoded.of(triples).as_asked(options, notes).scoped(scope)
                 rows += len(terms)
     return rows
 

@@ -7,8 +7,6 @@ from functools import partial
 from itertools import count
 from typing import BinaryIO, NamedTuple
 
-import polars as pl
-
 from sorites.dictionary.blocks import Block, BlockEncoder
 from sorites.errors import InputError
 from sorites.formats.io.detection import compression_of
@@ -17,6 +15,7 @@ from sorites.formats.io.notes import ReadNotes, Reject
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.io.pieces import cut, text_of
 from sorites.formats.io.streams import chunks_of
+from sorites.formats.rdf.encoded import Encoded
 from sorites.formats.reading import read_split, read_stream
 from sorites.pipelines.backends.spark.blocks.cells import Cell, Kind
 from sorites.pipelines.backends.spark.blocks.merging import with_samples
@@ -24,7 +23,7 @@ from sorites.pipelines.backends.spark.blocks.patterns import Selection
 from sorites.pipelines.backends.spark.platform.failures import error_as_text
 
 # One of the in-process readers. If it reads a split, it returns the number of lines.
-Reader = Callable[[ReadNotes, Callable[[Reject], None]], Generator[pl.DataFrame, None, int | None]]
+Reader = Callable[[ReadNotes, Callable[[Reject], None]], Generator[Encoded, None, int | None]]
 
 
 class Source(NamedTuple):
@@ -56,7 +55,7 @@ class ReadTask:
     selection: Selection
 
     def whole(self, file: Source, opened: Callable[[], BinaryIO]) -> Split:
-        def reader(notes: ReadNotes, keep: Callable[[Reject], None]) -> Generator[pl.DataFrame, None, None]:
+        def reader(notes: ReadNotes, keep: Callable[[Reject], None]) -> Generator[Encoded, None, None]:
             with opened() as stream:
                 yield from read_stream(stream, file.name, file.scope, self.options, notes, keep)
 
@@ -110,7 +109,7 @@ def pieces_of(file: Source, opened: Callable[[], BinaryIO], piece_bytes: int) ->
         yield Cell(Kind.ERROR, error_as_text(error).encode(), file.number, split=number)
 
 
-def _read(split: Split) -> Iterator[pl.DataFrame | Cell]:
+def _read(split: Split) -> Iterator[Encoded | Cell]:
     """Line numbers count from the start of the split. The driver adds the lines of the splits before."""
     notes, positions, rejects = ReadNotes(), count(), list[Reject]()
 
@@ -123,10 +122,10 @@ def _read(split: Split) -> Iterator[pl.DataFrame | Cell]:
             yield cell(Kind.REJECTS, json.dumps(rejects), len(rejects))
             rejects.clear()
 
-    frames = split.reader(notes, rejects.append)
+    batches = split.reader(notes, rejects.append)
     try:
         while True:
-            yield next(frames)
+            yield next(batches)
             yield from rejected()
     except StopIteration as end:
         yield from rejected()
