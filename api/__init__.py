@@ -4,6 +4,7 @@ This module is the whole public interface: `infer`, `classify`, `update`, `expla
 code behind them is in `sorites.pipelines`. To follow a run, start with `pipelines/infer/pipeline.py`.
 """
 
+import gc
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -51,7 +52,14 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module 'sorites' has no attribute {name!r}")
-    return getattr(import_module(f"sorites.pipelines.{_MODULES[name]}"), name)
+    # Imports make many objects and little garbage, so collecting meanwhile only takes time.
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return getattr(import_module(f"sorites.pipelines.{_MODULES[name]}"), name)
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def __dir__() -> list[str]:

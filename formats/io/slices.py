@@ -29,9 +29,14 @@ def _by_polars(block: bytes, offsets: NDArray[np.integer]) -> tuple[pl.Series, N
 def _by_arrow(block: bytes, offsets: NDArray[np.integer]) -> tuple[pl.Series, NDArray[np.intp]]:
     import pyarrow as pa
 
+    # `pyarrow.compute` exports this too, but takes longer to import than all the rest of Arrow.
+    from pyarrow._compute import call_function
+
     # The array is the block itself, and no slice is copied.
     buffers = [None, pa.py_buffer(offsets.astype(np.int32, copy=False)), pa.py_buffer(block)]
-    slices = pa.Array.from_buffers(pa.binary(), len(offsets) - 1, buffers).dictionary_encode()
+    array = pa.Array.from_buffers(pa.binary(), len(offsets) - 1, buffers)
+    # Arrow's own allocator would keep what it has freed, beside that of NumPy.
+    slices = call_function("dictionary_encode", [array], memory_pool=pa.system_memory_pool())
     # Arrow's own conversion to NumPy would import pandas.
     positions = np.frombuffer(slices.indices.buffers()[1], np.int32, len(slices))
     return pl.Series(slices.dictionary).cast(pl.String), positions.astype(np.intp)

@@ -8,7 +8,7 @@ from sorites.errors import InputError
 from sorites.formats.io.limits import MAX_LINE_BYTES, too_long
 from sorites.formats.io.streams import peek
 
-BLOCK_BYTES = 8 << 20
+BLOCK_BYTES = 4 << 20
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = {
@@ -105,7 +105,8 @@ def line_blocks(chunks: Iterator[bytes]) -> Iterator[bytes]:
         open_line = len(chunk) - end if end else open_line + len(chunk)
         size += len(chunk)
         if end and size >= BLOCK_BYTES:
-            yield b"".join([*pending, memoryview(chunk)[:end]])
+            # Only a join of bytes objects lets other threads run meanwhile.
+            yield b"".join([*pending, chunk[:end]])
             pending, size = [chunk[end:]], open_line
         else:
             pending.append(chunk)

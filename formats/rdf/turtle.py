@@ -22,7 +22,7 @@ from sorites.formats.rdf.turtle_parser import Directives, parse_stream, parse_wh
 from sorites.formats.rdf.turtle_recovery import StatementReader
 
 _STATEMENT_ENDS = b".\n", b".\r\n", b". \n", b". \r\n"
-_TAIL_BYTES = 1 << 16
+_WINDOW_BYTES = 1 << 16
 # Below this, the parser is done before the patterns of the other way are compiled.
 _BYTES_WORTH_COLUMNS = 1 << 18
 # A cut may fall into a long text or after a comment. Then the block is tried again with the next.
@@ -54,18 +54,27 @@ def read_turtle(
 
 def _statement_blocks(text: Iterator[bytes]) -> Iterator[bytes]:
     """Blocks of whole lines, each up to its last line that ends in a dot."""
-    rest = b""
+    rest, is_first = b"", True
     try:
         for block in line_blocks(text):
-            dot = max(block.rfind(end, max(len(block) - _TAIL_BYTES, 0)) for end in _STATEMENT_ENDS)
-            end = block.index(b"\n", dot) + 1 if dot >= 0 else len(block)
-            yield rest + block[:end]
-            rest = block[end:]
+            # The directives at the start send their whole block to the parser, so that block is kept small.
+            start = _after_last_dot(block, _WINDOW_BYTES) if is_first and len(block) >= _BYTES_WORTH_COLUMNS else 0
+            end = _after_last_dot(block, len(block)) or len(block)
+            if start:
+                yield block[:start]
+            yield rest + block[start:end]
+            rest, is_first = block[end:], False
     except LineTooLong:
         yield rest
         raise
     if rest:
         yield rest
+
+
+def _after_last_dot(block: bytes, stop: int) -> int:
+    """The end of the last line before `stop` that ends in a dot, or 0 if there is none nearby."""
+    dot = max(block.rfind(end, max(stop - _WINDOW_BYTES, 0), stop) for end in _STATEMENT_ENDS)
+    return block.index(b"\n", dot) + 1 if dot >= 0 else 0
 
 
 class _Attempt(NamedTuple):

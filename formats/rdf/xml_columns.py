@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from sorites.formats.io import text as text_blocks
 from sorites.formats.io.numbering import distinct_texts
 from sorites.formats.io.slices import distinct_slices
+from sorites.formats.io.streams import peek
 
 Numbers = NDArray[np.intp]
 
@@ -28,7 +29,7 @@ _REFERENCE = r"&[^&;]{0,100};?"
 _CHARACTER_REFERENCE = re.compile(r"&#(?:([0-9]{1,7})|x([0-9A-Fa-f]{1,6}));")
 _PREDEFINED = {"amp": "&", "lt": "<", "gt": ">", "quot": '"', "apos": "'"}
 # Below this, the parser is done before the patterns here are compiled.
-_BYTES_WORTH_COLUMNS = 1 << 20
+_BYTES_WORTH_COLUMNS = 1 << 19
 # Levels are sorted as 16-bit numbers, which takes linear time.
 _MOST_LEVELS = 10_000
 
@@ -68,21 +69,37 @@ class Elements(NamedTuple):
 
 
 def child_blocks(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    """The text in blocks that seem to end where a child of the root element does. The first has only the first child."""
-    pending, size, depth, is_first = list[bytes](), 0, 0, True
+    """The text in blocks that seem to end where a child of the root element does.
+
+    The start and the end of the root have small blocks of their own. A short text is one block.
+    """
+    head, chunks = peek(chunks, _BYTES_WORTH_COLUMNS)
+    if len(head) < _BYTES_WORTH_COLUMNS:
+        yield head
+        return
+    rest, depth, is_first = b"", 0, True
+    for more in _joined(chunks):
+        block = rest + more
+        _, ends, steps = _tags(block)
+        depths = depth + steps.cumsum()
+        if (cuts := np.flatnonzero((depths == 1) & (steps < 0))).size:
+            end, depth = int(ends[cuts[0 if is_first else -1]]), 1
+        else:
+            end, depth = (int(ends[-1]), int(depths[-1])) if len(ends) else (len(block), depth)
+        yield block[:end]
+        rest, is_first = block[end:], False
+    yield rest
+
+
+def _joined(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """The first chunk alone, and then blocks. The last may be empty."""
+    yield next(chunks)
+    pending, size = [], 0
     for chunk in chunks:
         pending.append(chunk)
-        size += len(chunk)
-        if size >= (min(_BYTES_WORTH_COLUMNS, text_blocks.BLOCK_BYTES) if is_first else text_blocks.BLOCK_BYTES):
-            block = b"".join(pending)
-            _, ends, steps = _tags(block)
-            depths = depth + steps.cumsum()
-            if (cuts := np.flatnonzero((depths == 1) & (steps < 0))).size:
-                end, depth = int(ends[cuts[0 if is_first else -1]]), 1
-            else:
-                end, depth = (int(ends[-1]), int(depths[-1])) if len(ends) else (len(block), depth)
-            yield block[:end]
-            pending, size, is_first = [block[end:]], len(block) - end, False
+        if (size := size + len(chunk)) >= text_blocks.BLOCK_BYTES:
+            yield b"".join(pending)
+            pending, size = [], 0
     yield b"".join(pending)
 
 

@@ -87,7 +87,7 @@ class XmlText:
 
 
 class Declarations:
-    """Keeps a DTD within the limits, and finds the name of an entity that is not declared, which Expat does not tell."""
+    """Keeps a DTD within the limits, and finds the name of an undeclared entity, which Expat does not tell."""
 
     def __init__(self, parser: XMLParserType, name: str) -> None:
         self._parser, self._name, self._count = parser, name, 0

@@ -20,12 +20,18 @@ _ROWS_IN_CACHE = 1 << 16
 
 
 def distinct(values: NDArray[Any]) -> NDArray[Any]:
-    """Each value once, in order. `values` may be sorted in place."""
-    values = in_order(values)
-    first = np.empty(len(values), bool)
+    """Each value once, in order. It overwrites `values`, so that a large array is not held twice."""
+    ordered = in_order(values)
+    first = np.empty(len(ordered), bool)
     first[:1] = True
-    np.not_equal(values[1:], values[:-1], out=first[1:])
-    return values if first.all() else values[first]
+    np.not_equal(ordered[1:], ordered[:-1], out=first[1:])
+    if (count := np.count_nonzero(first)) == len(ordered):
+        return ordered
+    kept, end = values[:count] if count > len(values) * 7 // 8 else np.empty(count, values.dtype), 0
+    for start in range(0, len(ordered), _ROWS_IN_CACHE):
+        part = ordered[start : start + _ROWS_IN_CACHE].compress(first[start : start + _ROWS_IN_CACHE])
+        kept[end : (end := end + len(part))] = part
+    return kept
 
 
 class Ranks:

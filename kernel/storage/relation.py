@@ -67,6 +67,14 @@ class Relation:
                 start += len(run)
         return stored(columns)
 
+    def slice(self, start: int, stop: int) -> Relation:
+        """Some of the rows, in the order of `columns`. It copies none."""
+        runs = []
+        for run in self.runs:
+            runs.append(SortedRun(run.keys[max(start, 0) : max(stop, 0)], run.layout))
+            start, stop = start - len(run), stop - len(run)
+        return Relation(tuple(filter(len, runs)))
+
     def plus(self, other: Relation) -> Relation:
         """The union with a relation that has no row in common with this one."""
         if not other.runs:

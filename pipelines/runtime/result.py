@@ -15,6 +15,7 @@ from sorites.errors import OutputError, UsageError
 from sorites.formats.io.options import WriteOptions
 from sorites.formats.io.output import DOCUMENT_SYNTAXES, plan_output, unknown_suffix
 from sorites.formats.rdf.graphs import DEFAULT_GRAPH, GRAPH, columns_for, without_default_name
+from sorites.pipelines.backends.local.data import LocalData
 from sorites.pipelines.core.graphs import Graphs
 from sorites.pipelines.core.memory import require_memory
 from sorites.pipelines.core.options import PathLike
@@ -136,6 +137,8 @@ class Result:
                 triples = self._table(graphs.of_default(self._triples), 3)
                 return self._run.data.write(triples, path, replace(options, graphs=False))
         if output.syntax not in DOCUMENT_SYNTAXES:
+            if isinstance(self._run.data, LocalData):
+                return self._run.data.write_relation(self._triples, len(self._columns), path, options)
             return self._run.data.write(self._table(), path, options)
         from sorites.formats.documents import write_document
 

@@ -141,6 +141,10 @@ def _digest(left: str, right: str) -> str:
     return hashlib.blake2b(f"{left} {right}".encode(), digest_size=16).hexdigest()
 
 
+def fresh_node(left: str, right: str) -> str:
+    return f"_:fresh{_digest(left, right)}"
+
+
 FUNCTIONS: dict[str, Function] = {
     "=": _test(_equal),
     "!=": _test(lambda left, right: None if (equal := _equal(left, right)) is None else not equal),
@@ -197,7 +201,7 @@ FUNCTIONS: dict[str, Function] = {
     "_meets": Function(3, _meets),
     "_differ": _test(_differ),
     "_undecided": _test(_undecided),
-    "_fresh": Function(2, lambda left, right: f"_:fresh{_digest(left, right)}"),
+    "_fresh": Function(2, fresh_node),
     # One of the two. A row by itself cannot tell which is rarer, and the columnar form goes by the other rows.
     "_rarer": Function(2, lambda left, right: right if right.startswith("_") else left),
     "_with_pair": Function(3, _with_pair),

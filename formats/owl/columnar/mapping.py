@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from sorites.formats.owl.columnar.constructs import AXIOMS, CONNECTIVES, IRI, KIND, RESTRICTIONS, SORT
 from sorites.formats.io.numbering import Numbering
+from sorites.formats.owl.columnar.constructs import AXIOMS, CONNECTIVES, IRI, KIND, RESTRICTIONS, SORT
 from sorites.formats.owl.columnar.tokens import Vocabulary
 from sorites.formats.owl.columnar.trees import Mask, Positions, Trees
 from sorites.formats.owl.expressions import ENTITIES

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from sorites.dictionary.hashing import HASH_BITS
 from sorites.dictionary.local import Dictionary, occurring
 from sorites.errors import UsageError
-from sorites.formats.io.notes import ReadNotes
+from sorites.formats.io.notes import ReadNotes, Reject
 from sorites.formats.io.options import ReadOptions, WriteOptions
 from sorites.formats.io.output import GROUPING_SYNTAXES, names_a_table, plan_output
 from sorites.formats.paths.listing import Listed
@@ -24,7 +24,7 @@ from sorites.formats.paths.places import written_locally
 from sorites.formats.rdf.graphs import DEFAULT_GRAPH, QUAD_COLUMNS, UNION_OF_GRAPHS, columns_for
 from sorites.formats.rdf.terms import column_names
 from sorites.formats.rdf.writing import with_graph, write_stream
-from sorites.formats.sources import documents, file_names, read_document
+from sorites.formats.sources import Document, documents, file_names, read_document
 from sorites.pipelines.core.data import write_graph_store
 from sorites.pipelines.core.memory import require_memory
 from sorites.pipelines.core.outputs.destination import check_output, in_full, is_stream
@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from sorites.dictionary.store.folder import Folder
     from sorites.dictionary.store.manifest import DataFile
     from sorites.dictionary.store.transaction import Part, Transaction, Written
+    from sorites.kernel.storage.relation import Relation
     from sorites.pipelines.core.data import Comparison, Reducer, StoredTables
 
 Table = tuple[NDArray[np.uint32], ...]
@@ -58,22 +59,20 @@ class LocalData:
 
     def load(self, sources: Sequence[Any], options: ReadOptions, constants: Collection[str]) -> Table:
         self.ids(sorted(constants))
-        tables: list[Table] = []
-        inputs, rows = documents(locate, sources, options), 0
+        # These grow in place, where a concatenation of batches would need twice the memory.
+        columns = [bytearray() for _ in columns_for(options)]
+        inputs = documents(locate, sources, options)
         self._inputs += in_full(locate, sources)
         rejects = clear_rejects(locate, options, sources)
         with keeping_rejects(rejects, options.rejects, self.notes) as keep:
             for document in inputs:
                 self.notes.files += file_names(document.source)
-                if isinstance(document.source, Listed) and document.source.is_store:
-                    tables.append(self._read_store(document.source, document.scope, options))
-                else:
-                    for triples in read_document(document, options, self.notes, keep):
-                        tables.append(triples.ids(self.dictionary.encode))
-                        rows += len(triples)
-                        require_memory(_SPARE_BYTES_PER_TRIPLE * rows)
+                for table in self._read(document, options, keep):
+                    for column, ids in zip(columns, table, strict=True):
+                        column.extend(np.ascontiguousarray(ids, np.uint32).data)
+                    require_memory(_SPARE_BYTES_PER_TRIPLE * len(columns[0]) // 4)
         self._inputs += [str(rejects)] if rejects and self.notes.rejected else []
-        return _concatenated(tables, len(columns_for(options)))
+        return tuple(np.frombuffer(column, np.uint32) for column in columns)
 
     def ids(self, terms: Sequence[str]) -> list[int]:
         ids: list[int] = self.dictionary.encode(pl.Series(terms, dtype=pl.String)).tolist()
@@ -138,30 +137,41 @@ class LocalData:
             check_delta(locate(path), path, output.all_columns)
 
     def write(self, triples: Table, path: str, options: WriteOptions) -> None:
-        output = plan_output(path, options)
-        if output.syntax == "store":
+        if (syntax := plan_output(path, options).syntax) == "store":
             write_graph_store(self, triples, path, options)
             return
-        check = partial(self.check_output, path, options, self._inputs)
-        check()
-        columns = QUAD_COLUMNS[: len(triples)]
-        if output.syntax in GROUPING_SYNTAXES:
+        if syntax in GROUPING_SYNTAXES:
             triples = _rows(triples, np.lexsort([triples[0], *triples[3:]]))
+        self._write_rows(len(triples[0]), partial(_rows, triples), path, options)
+
+    def write_relation(self, triples: Relation, arity: int, path: str, options: WriteOptions) -> None:
+        """As `write`. Where the syntax allows it, only one batch at a time is unpacked."""
+        if plan_output(path, options).syntax in ("store", *GROUPING_SYNTAXES):
+            self.write(triples.columns(arity), path, options)
+        else:
+            self._write_rows(len(triples), lambda at: triples.slice(at.start, at.stop).columns(arity), path, options)
+
+    def _write_rows(self, count: int, rows: Callable[[slice], Table], path: str, options: WriteOptions) -> None:
+        def batches(start: int = 0, stop: int = count) -> Iterator[pl.DataFrame]:
+            for at in range(start, stop, _BATCH_ROWS):
+                table = rows(slice(at, min(at + _BATCH_ROWS, stop)))
+                yield self.decode(table, QUAD_COLUMNS[: len(table)])
+
+        output, check = plan_output(path, options), partial(self.check_output, path, options, self._inputs)
+        check()
         if output.syntax == "delta":
             from sorites.formats.tabular.delta import write_delta
 
             with new_delta_table(self.reservations, path, check) as place:
-                batches = with_graph(self._batches(triples, columns), output)
-                write_delta(place, path, batches, output.all_columns, options.overwrite)
+                write_delta(place, path, with_graph(batches(), output), output.all_columns, options.overwrite)
         elif output.one_file or is_stream(locate, path):
             with new_file(self.reservations, path, check) as stream:
-                write_stream(stream, self._batches(triples, columns), output)
+                write_stream(stream, batches(), output)
         else:
             with new_parts(self.reservations, path, output, check) as parts:
-                for start in range(0, max(len(triples[0]), 1), _PART_ROWS):
+                for start in range(0, max(count, 1), _PART_ROWS):
                     with written_locally(parts.next_place()) as file, open(file, "wb") as stream:
-                        rows = _rows(triples, slice(start, start + _PART_ROWS))
-                        write_stream(stream, self._batches(rows, columns), output)
+                        write_stream(stream, batches(start, min(start + _PART_ROWS, count)), output)
 
     def writing_store(self, path: str, options: WriteOptions) -> AbstractContextManager[Transaction]:
         check = partial(self.check_output, path, options, self._inputs)
@@ -184,6 +194,13 @@ class LocalData:
     def close(self) -> None:
         self.reservations.close()
         self.dictionary = Dictionary()
+
+    def _read(self, document: Document, options: ReadOptions, keep: Callable[[Reject], None]) -> Iterator[Table]:
+        if isinstance(document.source, Listed) and document.source.is_store:
+            yield self._read_store(document.source, document.scope, options)
+        else:
+            for triples in read_document(document, options, self.notes, keep):
+                yield triples.ids(self.dictionary.encode)
 
     def _read_store(self, store: Listed, scope: str, options: ReadOptions) -> Table:
         from sorites.dictionary.store import manifest, tables

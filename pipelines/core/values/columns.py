@@ -19,7 +19,7 @@ from sorites.pipelines.core.values import dates
 from sorites.pipelines.core.values.numbers import Numbers, where
 from sorites.pipelines.core.values.texts import Texts, are_iris, concatenation, matching, replaced
 from sorites.rules.builtins.expressions import evaluator
-from sorites.rules.builtins.functions import FALSE, TRUE
+from sorites.rules.builtins.functions import FALSE, TRUE, fresh_node
 from sorites.rules.builtins.terms import skolem
 from sorites.rules.datatypes.values import DIR_LANG_STRING, LANG_STRING, XSD_STRING, xsd
 from sorites.rules.program import Bind, Call, Expression, Term
@@ -179,9 +179,9 @@ def _with_language(columns: Columns, term: Expression, language: Expression) -> 
     return Texts(where(tags.str.contains(r"^[a-z]{2,3}$"), columns.texts(term).plain()), "@" + tags)
 
 
-def _skolem(columns: Columns, *terms: Expression) -> pl.Series:
+def _row_by_row(function: Callable[..., str | None], columns: Columns, *terms: Expression) -> pl.Series:
     rows = zip(*(columns.terms(term).to_list() for term in terms), strict=True)
-    return pl.Series([None if None in row else skolem(*row) for row in rows], dtype=pl.String)
+    return pl.Series([None if None in row else function(*row) for row in rows], dtype=pl.String)
 
 
 def _cast(name: str, columns: Columns, term: Expression) -> Numbers:
@@ -267,6 +267,7 @@ _TERMS: dict[str, Callable[..., pl.Series]] = {
     "DATATYPE": _datatype,
     "IRI": _iri,
     "STRDT": _with_datatype,
-    "SKOLEM": _skolem,
+    "SKOLEM": partial(_row_by_row, skolem),
+    "_fresh": partial(_row_by_row, fresh_node),
     "_rarer": _rarer,
 }
