@@ -50,12 +50,16 @@ def _terminated(number: int, _: object) -> NoReturn:
 
 
 def _reuse_freed_memory() -> None:
-    """glibc hands each large array back to the system, which must then clear its pages again for the next."""
-    mmap_threshold, trim_threshold = -3, -1
+    """glibc hands each large array back to the system, which must then clear its pages again for the next.
+
+    What it does keep is for the same thread only, unless all share one arena.
+    """
+    mmap_threshold, trim_threshold, most_arenas = -3, -1, -8
     with suppress(AttributeError, OSError, TypeError):
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(mmap_threshold, 32 * 2**20)
         mallopt(trim_threshold, 128 * 2**20)
+        mallopt(most_arenas, 1)
 
 
 def run_as_program(command: Sequence[str] = ()) -> None:

@@ -1,5 +1,7 @@
 """Cuts a block of text at given offsets, and finds its distinct slices in one pass of hashing."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
@@ -39,4 +41,6 @@ def _by_arrow(block: bytes, offsets: NDArray[np.integer]) -> tuple[pl.Series, ND
     slices = call_function("dictionary_encode", [array], memory_pool=pa.system_memory_pool())
     # Arrow's own conversion to NumPy would import pandas.
     positions = np.frombuffer(slices.indices.buffers()[1], np.int32, len(slices))
-    return pl.Series(slices.dictionary).cast(pl.String), positions.astype(np.intp)
+    # Polars imports `pyarrow.compute` for an array that it knows to be pyarrow's.
+    distinct = pl.Series(SimpleNamespace(__arrow_c_array__=slices.dictionary.__arrow_c_array__))
+    return distinct.cast(pl.String), positions.astype(np.intp)

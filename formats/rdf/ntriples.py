@@ -86,8 +86,10 @@ def _offsets(block: bytes, quads: bool) -> NDArray[np.int32] | None:
     A piece that a line lacks is empty. It is None if a line ends in CR alone.
     """
     text = np.frombuffer(block, np.uint8)
-    spaces = np.flatnonzero(text <= _SPACE)
-    starts = np.concatenate([[0], spaces + 1])
+    after_space = np.empty(len(text) + 1, bool)
+    after_space[0] = True
+    np.less_equal(text, _SPACE, out=after_space[1:])
+    starts = np.flatnonzero(after_space)
     before, first = text.take(starts - 1), text.take(starts, mode="clip")
     if block.endswith(b"\r") or ((before == _CR) & (first != _LF)).any():
         return None
@@ -99,9 +101,9 @@ def _offsets(block: bytes, quads: bool) -> NDArray[np.int32] | None:
     subject = line + (first.take(line) <= _SPACE)
     pieces = [line, np.minimum(subject + 1, next_line), np.minimum(subject + 2, next_line)]
     if quads:
-        nodes = np.where((first == ord("<")) | (first == ord("_")), np.arange(len(first)), 0)
-        last_node = np.maximum.accumulate(nodes).take(next_line - 1)
-        pieces.append(np.where(last_node > pieces[2], last_node, next_line))
+        last = next_line - 1 - (first.take(next_line - 1) == ord("."))
+        is_graph = ((first == ord("<")) | (first == ord("_"))).take(last) & (last > pieces[2])
+        pieces.append(np.where(is_graph, last, next_line))
     offsets = np.full(len(pieces) * len(line) + 1, len(block), np.int32)
     for position, piece in enumerate(pieces):
         offsets[position : -1 : len(pieces)] = starts.take(piece)

@@ -26,7 +26,7 @@ Kinds = NDArray[np.uint8]
 # It hears the size of the next batch, and says whether to give up. A join then gives only some of its matches.
 Interrupt = Callable[[int], bool]
 
-BATCH_ROWS = 1 << 19
+BATCH_ROWS = 1 << 17
 # A join that multiplies its rows by more than this is worth comparing with the other joins that could come next.
 _TOLERATED_FAN_OUT = 3
 # To start at an atom that is smaller than the delta takes an index of the delta, and loses the order of its rows.
@@ -42,7 +42,7 @@ class Share(NamedTuple):
 
     def of(self, rows: int) -> range:
         """Few rows all go to the first."""
-        if rows < BATCH_ROWS // 2:
+        if rows < 2 * BATCH_ROWS:
             return range(0 if self.number else rows)
         return range(rows * self.number // self.among, rows * (self.number + 1) // self.among)
 

@@ -30,7 +30,8 @@ def distinct(values: NDArray[Any]) -> NDArray[Any]:
     kept, end = values[:count] if count > len(values) * 7 // 8 else np.empty(count, values.dtype), 0
     for start in range(0, len(ordered), _ROWS_IN_CACHE):
         part = ordered[start : start + _ROWS_IN_CACHE].compress(first[start : start + _ROWS_IN_CACHE])
-        kept[end : (end := end + len(part))] = part
+        kept[end : end + len(part)] = part
+        end += len(part)
     return kept
 
 

@@ -1,5 +1,6 @@
 """Checks that the next step fits in memory, because Linux kills a process that outgrows it without a message."""
 
+import ctypes
 import math
 import re
 import time
@@ -37,6 +38,12 @@ def require_memory(needed: float) -> None:
     _last_look = time.monotonic(), free
     if free < needed:
         raise MemoryError
+
+
+def release_freed_memory() -> None:
+    """glibc keeps what is freed for the next small arrays. Large ones cannot use that, and would come on top of it."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def available_bytes() -> int | None:

@@ -26,7 +26,7 @@ from sorites.formats.rdf.terms import column_names
 from sorites.formats.rdf.writing import with_graph, write_stream
 from sorites.formats.sources import Document, documents, file_names, read_document
 from sorites.pipelines.core.data import write_graph_store
-from sorites.pipelines.core.memory import require_memory
+from sorites.pipelines.core.memory import release_freed_memory, require_memory
 from sorites.pipelines.core.outputs.destination import check_output, in_full, is_stream
 from sorites.pipelines.core.outputs.publishing import new_delta_table, new_file, new_parts, replacing
 from sorites.pipelines.core.outputs.rejects import clear_rejects, keeping_rejects
@@ -42,7 +42,7 @@ if TYPE_CHECKING:
 Table = tuple[NDArray[np.uint32], ...]
 
 _BATCH_ROWS = 1 << 15
-_PART_ROWS = 5_000_000
+_PART_ROWS = _MANY_ROWS = 5_000_000
 # What it takes to put the triples together and sort them.
 _SPARE_BYTES_PER_TRIPLE = 40
 
@@ -72,6 +72,8 @@ class LocalData:
                         column.extend(np.ascontiguousarray(ids, np.uint32).data)
                     require_memory(_SPARE_BYTES_PER_TRIPLE * len(columns[0]) // 4)
         self._inputs += [str(rejects)] if rejects and self.notes.rejected else []
+        if len(columns[0]) // 4 > _MANY_ROWS:
+            release_freed_memory()
         return tuple(np.frombuffer(column, np.uint32) for column in columns)
 
     def ids(self, terms: Sequence[str]) -> list[int]:
@@ -159,6 +161,8 @@ class LocalData:
 
         output, check = plan_output(path, options), partial(self.check_output, path, options, self._inputs)
         check()
+        if count > _MANY_ROWS:
+            release_freed_memory()
         if output.syntax == "delta":
             from sorites.formats.tabular.delta import write_delta
 
