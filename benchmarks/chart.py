@@ -7,7 +7,7 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
-_PEERS = "Nemo", "clingo", "Jena", "reasonable", "ELK"
+_PEERS = "Nemo", "clingo", "Jena", "reasonable", "ELK", "pySHACL", "sparq", "rustdl"
 
 
 def draw(results: Sequence[Path], output: Path) -> None:

@@ -1,5 +1,6 @@
 """Larger inputs from renamed copies of real ones. They are made once, off the clock."""
 
+import gzip
 import io
 import subprocess
 from pathlib import Path
@@ -116,6 +117,10 @@ def as_rdfxml(runner: Runner, source: Path) -> Path:
     return runner.cached(
         f"{_stem(source)}.rdf", lambda path: subprocess.run(elk.conversion(runner.work, source, path), check=True)
     )
+
+
+def unpacked(runner: Runner, source: Path) -> Path:
+    return runner.cached(source.stem, lambda path: path.write_bytes(gzip.decompress(source.read_bytes())))
 
 
 def _stem(source: Path) -> str:

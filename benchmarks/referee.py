@@ -23,7 +23,8 @@ def confirm(runner: Runner, source: Path, conclusions: pl.DataFrame) -> Check:
     sample = shuffled.sort(pl.int_range(pl.len()).over(kind), maintain_order=True).head(SAMPLE)
     with runner.outputs() as folder:
         write_graph(_around(read_graph(source), sample["s"]), folder / "part.nt")
-        _, closure = closures.owlrl(Runner(runner.work), folder / "part.nt", folder)
+        closures.owlrl(Runner(runner.work), folder / "part.nt", folder)
+        closure = read_graph(folder / closures.ANSWER)
     confirmed = sample.join(comparable(scopes.everything(closure)), on=sample.columns, how="semi")
     faults = compare(sample, confirmed, ("Sorites and not from owlrl on their neighbourhood", "owlrl")).faults
     return Check(f"owlrl confirms a sample of {sample.height}", faults)

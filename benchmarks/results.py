@@ -12,7 +12,10 @@ from typing import Any
 
 from benchmarks.rows import HEADER, Row
 
-_PACKAGES = "sorites", "numpy", "polars", "pyspark", "nemo-python", "clingo", "reasonable", "owlrl", "pyarrow"
+_PACKAGES = (
+    *("sorites", "numpy", "polars", "pyarrow", "pyspark"),
+    *("nemo-python", "clingo", "reasonable", "owlrl", "pyshacl", "sparq-rdf", "rustdl"),
+)
 
 
 def _cpu_ticks() -> tuple[int, int]:

@@ -1,5 +1,6 @@
 """What a benchmark finds: a row of a table, with a target where the project has set one."""
 
+import statistics
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -12,6 +13,7 @@ class Figures:
     """`seconds` is the median of `runs`, and `peak_bytes` the highest of any run.
 
     On Spark, `scratch_bytes` is the peak size of the work folder and Spark's local folder together.
+    Runs that are `alternated` took turns with those of the other side of their row.
     """
 
     label: str
@@ -19,6 +21,7 @@ class Figures:
     peak_bytes: int
     runs: list[float]
     scratch_bytes: int = 0
+    alternated: bool = False
 
     def __str__(self) -> str:
         seconds = f"{self.seconds:.0f}" if self.seconds >= 100 else f"{self.seconds:.3g}"
@@ -26,29 +29,33 @@ class Figures:
         return f"{self.label}: {seconds} s, {self.peak_bytes / GB:.2f} GB{scratch}"
 
 
+def ratios(first: Figures, second: Figures) -> list[float]:
+    """B's time over A's: for each turn if they alternated, and otherwise of their medians."""
+    if first.alternated and second.alternated:
+        return [b / a for a, b in zip(first.runs, second.runs, strict=True)]
+    return [second.seconds / first.seconds]
+
+
 @dataclass(frozen=True)
 class Target:
-    """Bounds on B's time over A's, on A's memory, on the memory of each, and on B's memory over A's.
+    """Bounds on B's time over A's, on the memory of each, and on B's memory over A's.
 
     With `no_more_memory`, A's memory must not exceed B's.
     """
 
     at_least: float | None = None
     at_most: float | None = None
-    gigabytes: float | None = None
     gigabytes_each: float | None = None
     memory_growth: float | None = None
     no_more_memory: bool = False
 
     def verdicts(self, first: Figures, second: Figures) -> dict[str, bool]:
-        ratio = second.seconds / first.seconds
+        ratio = statistics.median(ratios(first, second))
         found = {}
         if self.at_least:
             found[f"at least {self.at_least:g}"] = ratio >= self.at_least
         if self.at_most:
             found[f"at most {self.at_most:.3g}"] = ratio <= self.at_most
-        if self.gigabytes:
-            found[f"A under {self.gigabytes:.3g} GB"] = first.peak_bytes < self.gigabytes * GB
         if self.gigabytes_each:
             peak = max(first.peak_bytes, second.peak_bytes)
             found[f"each under {self.gigabytes_each:.3g} GB"] = peak < self.gigabytes_each * GB
@@ -86,18 +93,19 @@ class Row:
     target: Target = NO_TARGET
 
     def ratio(self) -> float | None:
-        return self.second.seconds / self.first.seconds if self.second else None
+        return statistics.median(ratios(self.first, self.second)) if self.second else None
 
     def verdicts(self) -> dict[str, bool]:
         return self.target.verdicts(self.first, self.second) if self.second else {}
 
     def markdown(self) -> str:
-        ratio = self.ratio()
+        each = ratios(self.first, self.second) if self.second else []
+        spread = f" ({min(each):.2f} to {max(each):.2f})" if len(each) > 1 else ""
         cells = [
             self.case,
             str(self.first),
             str(self.second or ""),
-            "" if ratio is None else f"{ratio:.2f}",
+            f"{self.ratio():.2f}{spread}" if each else "",
             "; ".join(f"{bound}: {'met' if met else 'MISSED'}" for bound, met in self.verdicts().items()),
             "WRONG" if self.check.faults else self.check.checked,
         ]

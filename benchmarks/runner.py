@@ -10,7 +10,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -20,9 +20,11 @@ from benchmarks.rows import Figures
 STOPWATCH = Path(__file__).with_name("stopwatch.py")
 DONE_BUT_INCONSISTENT = 3
 PROGRAM = shutil.which("sorites", path=Path(sys.executable).parent) or "sorites"
-_LONGEST_REPEATED_SECONDS = 30
+# After so many seconds of one command, or of two that take turns, no further repeat begins.
+_REPEATING_SECONDS, _ALTERNATING_SECONDS = 20, 150
 
 Found = TypeVar("Found")
+Side = Callable[["Runner"], "Timing"]
 
 
 class InputsReady(Exception):
@@ -44,6 +46,7 @@ class Timing:
     peak_bytes: int
     reports: list[dict[str, Any]] = field(default_factory=list)
     scratch_bytes: int = 0
+    alternated: bool = False
 
     def whole_process(self) -> Figures:
         return self.figures(self.label, self.seconds)
@@ -52,7 +55,7 @@ class Timing:
         return self.figures(f"{self.label}, reasoning", [report["seconds"]["reason"] for report in self.reports])
 
     def figures(self, label: str, runs: list[float]) -> Figures:
-        return Figures(label, statistics.median(runs), self.peak_bytes, runs, self.scratch_bytes)
+        return Figures(label, statistics.median(runs), self.peak_bytes, runs, self.scratch_bytes, self.alternated)
 
 
 @dataclass(frozen=True)
@@ -115,8 +118,15 @@ class Runner:
             runs.append(self._once(label, command, stdout, on_spark, (0,)))
         return _timing(label, runs, [])
 
+    def in_turns(self, first: Side, second: Side) -> tuple[Timing, Timing]:
+        """Runs two sides alternately, so that a drift in the machine's speed falls on both."""
+        single, turns = replace(self, repeat=1), list[tuple[Timing, Timing]]()
+        while len(turns) < self.repeat and sum(t.seconds[0] for turn in turns for t in turn) < _ALTERNATING_SECONDS:
+            turns.append((first(single), second(single)))
+        return _alternated([turn[0] for turn in turns]), _alternated([turn[1] for turn in turns])
+
     def _wants_more(self, runs: Sequence[_Run]) -> bool:
-        return not runs or (len(runs) < self.repeat and runs[0].seconds < _LONGEST_REPEATED_SECONDS)
+        return len(runs) < self.repeat and sum(run.seconds for run in runs) < _REPEATING_SECONDS
 
     def _once(
         self, label: str, command: Sequence[str | Path], stdout: Path | None, on_spark: bool, good: Sequence[int]
@@ -144,6 +154,13 @@ class Runner:
 def _timing(label: str, runs: Sequence[_Run], reports: list[dict[str, Any]]) -> Timing:
     seconds, memory, scratch = zip(*runs, strict=True)
     return Timing(label, list(seconds), max(memory), reports, max(scratch))
+
+
+def _alternated(turns: Sequence[Timing]) -> Timing:
+    runs = [_Run(turn.seconds[0], turn.peak_bytes, turn.scratch_bytes) for turn in turns]
+    return replace(
+        _timing(turns[0].label, runs, [report for turn in turns for report in turn.reports]), alternated=True
+    )
 
 
 def _scratch_in(folder: Path) -> dict[str, str]:

@@ -21,6 +21,11 @@ def without_tautologies(graph: pl.DataFrame) -> pl.DataFrame:
     return everything(graph).filter(~(reflexive | about_thing | S.str.contains(v.BUILT_IN)))
 
 
+def without_domains_and_ranges(graph: pl.DataFrame) -> pl.DataFrame:
+    """For a peer that passes them between inverse properties. That is sound, but no rule of OWL 2 RL."""
+    return without_tautologies(graph).filter(~P.is_in([v.DOMAIN, v.RANGE]))
+
+
 def instances(graph: pl.DataFrame) -> pl.DataFrame:
     """Nor schema triples or members of anonymous classes, for a peer that lacks the standard's schema rules."""
     in_anonymous_class = P.eq(v.TYPE) & O.str.starts_with("_:")

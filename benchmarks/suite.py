@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from benchmarks import copies, spellings, terminology
+from benchmarks import abstracts, copies, spellings, terminology
 from benchmarks.cases import (
     language,
     large,
@@ -18,6 +18,7 @@ from benchmarks.cases import (
     same_as,
     shapes,
     spark,
+    sparq,
     start,
     updates,
 )
@@ -44,7 +45,7 @@ class Scale:
     concepts: int = terminology.FULL_SIZE
 
 
-_GALEN, _GO_EXTRACT = "el/galen-el.nt.gz", "el/go-extract-asserted.owx.gz"
+_GALEN, _FLY, _GO_EXTRACT = "el/galen-el.nt.gz", "el/fly_anatomy.ofn.gz", "el/go-extract-asserted.owx.gz"
 FULL = Scale("lubm/lubm-10.nt.gz", 10, _GALEN, "el/go-2013-07-13.obo.gz", 10_000, 20, 1_000_000, 200, None, 2000)
 SMALL = Scale("lubm/lubm-1.nt.gz", 2, _GO_EXTRACT, _GO_EXTRACT, 100, 10, 100, 10, 40, 8, 2000)
 
@@ -58,6 +59,14 @@ def public_data(name: str) -> Path:
 
 def _peer(file: str, name: str, target: Target = NO_TARGET) -> Case:
     return lambda runner: rdf.beside_peer(runner, public_data(file), name, target=target)
+
+
+def _on_rdfxml(file: str, peer: str, target: Target) -> Case:
+    return lambda runner: rdf.beside_peer(runner, copies.as_rdfxml(runner, public_data(file)), peer, target=target)
+
+
+def _abstracts(runner: Runner, scale: Scale) -> Path:
+    return runner.cached(f"abstracts-{scale.facts // 4}.nt", lambda path: abstracts.generate(path, scale.facts // 4))
 
 
 def _brick(building: str) -> Case:
@@ -105,9 +114,22 @@ def main_cases(scale: Scale) -> dict[str, Case]:
     def parts(runner: Runner, count: int) -> Path:
         return copies.lubm_parts(runner, public_data(scale.lubm), count)
 
+    def beside_sparq(spell: Callable[[Runner, Path], Path], target: Target) -> Case:
+        return lambda r: sparq.beside(r, spell(r, lubm(r, 1)), "rdfs", target)
+
     ahead = Target(at_least=1)
     return {
-        "local-rdfs-nemo": lambda r: large.beside_nemo(r, lubm(r), speed=5, bytes_per_triple=120),
+        "local-sparq": beside_sparq(lambda _, source: source, ahead),
+        "local-sparq-escapes": beside_sparq(spellings.with_escapes, ahead),
+        "local-sparq-tabs": beside_sparq(spellings.with_tabs, ahead),
+        "local-sparq-crlf": beside_sparq(spellings.with_crlf, ahead),
+        # sparq reasons over the default graph only, and takes ten times as long if it has to move the triples there.
+        "local-sparq-quads": lambda r: sparq.beside(r, spellings.as_quads(r, lubm(r, 1)), "rdfs", ahead, lubm(r, 1)),
+        "local-sparq-turtle": beside_sparq(spellings.as_turtle, Target(at_least=1 / 1.25)),
+        "local-sparq-abstracts": lambda r: sparq.beside(r, _abstracts(r, scale), "rdfs", ahead),
+        "local-sparq-large": lambda r: sparq.beside_by_count(r, lubm(r), Target(at_least=3)),
+        "local-sparq-rl": lambda r: sparq.beside(r, lubm(r, 1), "owl-rl", Target(at_least=2.5)),
+        "local-rdfs-nemo": lambda r: large.beside_nemo(r, lubm(r), Target(at_least=6, no_more_memory=True)),
         "local-rdfs-jena": lambda r: large.beside_jena(r, lubm(r), ahead),
         "local-rl-lubm": _peer(scale.lubm, "reasonable", Target(at_least=20)),
         "local-rl-brick": _peer("rl/brick", "reasonable", Target(at_least=5)),
@@ -115,7 +137,11 @@ def main_cases(scale: Scale) -> dict[str, Case]:
         "local-elk-snomed": lambda r: rdf.beside_peer(
             r, _snomed(r, scale), "elk", target=Target(at_least=2, no_more_memory=True)
         ),
-        "local-elk-go": lambda r: rdf.beside_peer(r, copies.as_rdfxml(r, public_data(scale.go)), "elk", target=ahead),
+        "local-elk-galen-rdfxml": _on_rdfxml(scale.galen, "elk", Target(at_least=4)),
+        "local-elk-go": _on_rdfxml(scale.go, "elk", Target(at_least=4)),
+        "local-rustdl-galen": _on_rdfxml(scale.galen, "rustdl", Target(at_least=3)),
+        "local-rustdl-go": _on_rdfxml(scale.go, "rustdl", Target(at_least=3)),
+        "local-rustdl-fly": lambda r: rdf.beside_peer(r, copies.unpacked(r, public_data(_FLY)), "rustdl", target=ahead),
         "local-nemo-galen": lambda r: rdf.classify_beside_nemo(r, galen(r, 1), Target(at_least=3)),
         "local-elk-galen-copies": lambda r: rdf.beside_peer(r, galen(r, 8), "elk", target=ahead),
         "local-galen-copies": lambda r: rdf.classify_copies(r, galen(r, 1), galen(r, 8), 8, Target(at_most=10)),
@@ -193,7 +219,7 @@ def further_cases(scale: Scale) -> dict[str, Case]:
         "local-rdfs-clingo": _peer(scale.lubm, "clingo"),
         "local-rl-owlrl": _peer("lubm/lubm-1.nt.gz", "owlrl"),
         "local-elk-go-obo": _peer(scale.go, "elk"),
-        "local-elk-fly": _peer("el/fly_anatomy.ofn.gz", "elk"),
+        "local-elk-fly": _peer(_FLY, "elk"),
         "local-elk-not-galen": _peer("el/not-galen.ofn.gz", "elk"),
         "local-elk-go-extract": _peer(_GO_EXTRACT, "elk"),
         "local-shacl-larger": _brick("MRAK"),

@@ -189,8 +189,8 @@ class _Reading:
             needed = packages.needed(tables)
             for name in filter(packages.is_transitional, needed):
                 self.notes.say(f"{name} is from before July 2019. Its stated relationships are not read as axioms.")
-            for triples in self._rf2((name, self._table(tables[name])) for name in needed):
-                yield Encoded.of(triples).scoped(prefixes[-1])
+            for frame in self._rf2((name, self._table(tables[name])) for name in needed):
+                yield Encoded.of(frame).scoped(prefixes[-1])
         for member, scope in zip(others, prefixes, strict=False):
             for triples in self.file(member.content(), member.name, None, packings):
                 yield triples.scoped(scope)

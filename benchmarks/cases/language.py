@@ -4,7 +4,7 @@ import gzip
 from importlib.util import find_spec
 from pathlib import Path
 
-from benchmarks.cases.rdf import closure
+from benchmarks.cases.rdf import in_turns
 from benchmarks.failures import BenchmarkError
 from benchmarks.graphs import comparable, compare, read_graph
 from benchmarks.inputs import as_ntriples
@@ -19,9 +19,10 @@ def beside_nemo(runner: Runner, source: Path, rules: str, target: Target) -> Row
     """Both write only what they infer."""
     triples = as_ntriples(runner, source)
     arguments: list[str | Path] = ["infer", triples, "--rules", closures.RULES / f"{rules}.dlog", "--inferred-only"]
-    ours, graph, faults = closure(runner, "local", arguments)
     with runner.outputs() as folder:
-        theirs = closures.run_nemo(runner, triples, f"{rules}.rls", "result", folder)
+        ours, theirs, graph, faults = in_turns(
+            runner, "local", arguments, lambda r: closures.run_nemo(r, triples, f"{rules}.rls", "result", folder)
+        )
         other = read_graph(folder / "result.nt")
     check = compare(comparable(graph), comparable(other), (ours.label, theirs.label)).failing(faults)
     return Row(f"`{rules}.dlog`, {source.name}", ours.whole_process(), theirs.whole_process(), check, target)
@@ -30,9 +31,10 @@ def beside_nemo(runner: Runner, source: Path, rules: str, target: Target) -> Row
 def brick_beside_pyshacl(runner: Runner, building: Path, name: str, target: Target) -> Row:
     """The rules are those of Brick 1.4, which is part of the input."""
     inputs = [_brick(), _in_new_namespace(runner, building)]
-    ours, graph, faults = closure(runner, "local", ["infer", *inputs, "--rules", "shacl", "--inferred-only"])
+    arguments: list[str | Path] = ["infer", *inputs, "--rules", "shacl", "--inferred-only"]
     with runner.outputs() as folder:
-        theirs = runner.peer("pySHACL", [*closures.SCRIPTS, "pyshacl", folder / "peer.nt", *inputs])
+        command: list[str | Path] = [*closures.SCRIPTS, "pyshacl", folder / "peer.nt", *inputs]
+        ours, theirs, graph, faults = in_turns(runner, "local", arguments, lambda r: r.peer("pySHACL", command))
         other = read_graph(folder / "peer.nt")
     check = compare(comparable(graph), comparable(other), (ours.label, theirs.label)).failing(faults)
     return Row(f"`shacl`, Brick 1.4 and {name}", ours.whole_process(), theirs.whole_process(), check, target)

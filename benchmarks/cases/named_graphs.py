@@ -22,8 +22,10 @@ def beside_union(runner: Runner, source: Path, each: str, rules: str, target: Ta
     quads = runner.cached(f"{source.stem}-by-{each}.nq", lambda path: _write(lines, path))
     with runner.outputs() as folder:
         arguments: list[str | Path] = ["infer", quads, "--rules", rules, "-o"]
-        union = runner.sorites("local", [*arguments, folder / "union.nt"], "the union")
-        apart = runner.sorites("local", [*arguments, folder / "apart.nq", "--graphs", "separate"], "separate")
+        union, apart = runner.in_turns(
+            lambda r: r.sorites("local", [*arguments, folder / "union.nt"], "the union"),
+            lambda r: r.sorites("local", [*arguments, folder / "apart.nq", "--graphs", "separate"], "separate"),
+        )
         triple = _LINE.str.replace(r"\A(\S+ \S+ .*\S) <http://www\.[^>]*> \.\z", "$1 .")
         _write(pl.scan_lines(folder / "apart.nq", name="line").select(triple).unique(), folder / "apart.nt")
         whole, parts = Digest.of(folder / "union.nt"), Digest.of(folder / "apart.nt")

@@ -21,15 +21,25 @@ def alone(runner: Runner, name: str, size: int, strategy: str = "local") -> Row:
 def tree_beside_peers(
     runner: Runner, depth: int, peers: Sequence[str], strategy: str = "local", target: Target = NO_TARGET
 ) -> list[Row]:
-    ours, check = _run(runner, "tree-closure", depth, strategy)
-    expected = WORKLOADS["tree-closure"].answer(depth)
-    rows = []
-    for peer in peers:
+    return [_tree_beside(runner, depth, peer, strategy, target) for peer in peers]
+
+
+def _tree_beside(runner: Runner, depth: int, peer: str, strategy: str, target: Target) -> Row:
+    expected, checks = WORKLOADS["tree-closure"].answer(depth), {}
+
+    def run_ours(single: Runner) -> Timing:
+        timing, checks[strategy] = _run(single, "tree-closure", depth, strategy)
+        return timing
+
+    def run_theirs(single: Runner) -> Timing:
         with runner.outputs() as folder:
-            theirs, found = paths.PEERS[peer](runner, _facts(runner, "tree-closure", depth), folder)
-        both = check + check_table(found, expected, theirs.label)
-        rows.append(Row(f"tree-closure, depth {depth}", ours.whole_process(), theirs.whole_process(), both, target))
-    return rows
+            timing, found = paths.PEERS[peer](single, _facts(runner, "tree-closure", depth), folder)
+        checks[peer] = check_table(found, expected, timing.label)
+        return timing
+
+    ours, theirs = runner.in_turns(run_ours, run_theirs)
+    both = checks[strategy] + checks[peer]
+    return Row(f"tree-closure, depth {depth}", ours.whole_process(), theirs.whole_process(), both, target)
 
 
 def ten_times(runner: Runner, name: str, size: int, strategy: str = "local", target: Target = NO_TARGET) -> Row:

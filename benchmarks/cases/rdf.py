@@ -1,6 +1,7 @@
 """Closures and class hierarchies of RDF files: Sorites beside a peer, or one strategy beside another."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -10,20 +11,23 @@ from benchmarks.graphs import P, comparable, compare, read_graph, repeats
 from benchmarks.inputs import as_ntriples
 from benchmarks.peers import closures, elk
 from benchmarks.rows import NO_TARGET, Check, Row, Target
-from benchmarks.runner import Runner, Timing
+from benchmarks.runner import Runner, Side, Timing
 from benchmarks.vocabulary import SUBCLASS
 
-PEERS = [*closures.PEERS, "elk"]
+CLASSIFIERS = "elk", "rustdl"
+PEERS = [*closures.PEERS, *CLASSIFIERS]
 
 
 def beside_peer(runner: Runner, source: Path, peer: str, strategy: str = "local", target: Target = NO_TARGET) -> Row:
-    if peer == "elk":
-        return _beside_elk(runner, source, strategy, target)
+    if peer in CLASSIFIERS:
+        return _beside_classifier(runner, source, peer, strategy, target)
     chosen = closures.PEERS[peer]
     ntriples = as_ntriples(runner, source)
-    ours, graph, faults = closure(runner, strategy, ["infer", ntriples, "--rules", chosen.rules])
     with runner.outputs() as folder:
-        theirs, other = chosen.run(runner, ntriples, folder)
+        ours, theirs, graph, faults = in_turns(
+            runner, strategy, ["infer", ntriples, "--rules", chosen.rules], lambda r: chosen.run(r, ntriples, folder)
+        )
+        other = read_graph(folder / closures.ANSWER)
     graph, other = comparable(chosen.scope(graph)), comparable(chosen.scope(other))
     missed = graph.clear() if chosen.complete else _ground_rows_beyond(graph, other)
     other = pl.concat([other, missed])
@@ -47,9 +51,9 @@ def classified(runner: Runner, source: Path, strategy: str = "local") -> tuple[T
 
 def classify_beside_nemo(runner: Runner, source: Path, target: Target = NO_TARGET) -> Row:
     """Both write every subsumption."""
-    ours, graph, faults = closure(runner, "local", ["classify", source, "--all"])
     with runner.outputs() as folder:
-        theirs = closures.run_nemo(runner, source, "el.rls", "subsumption", folder)
+        nemo = partial(closures.run_nemo, source=source, rules="el.rls", exported="subsumption", folder=folder)
+        ours, theirs, graph, faults = in_turns(runner, "local", ["classify", source, "--all"], nemo)
         other = read_graph(folder / "subsumption.nt")
     check = compare(graph.filter(P.eq(SUBCLASS)), other, (ours.label, theirs.label), "subsumptions")
     return _row(f"classify `--all` {source.name}", ours, theirs, check.failing(faults), target)
@@ -64,12 +68,13 @@ def classify_copies(runner: Runner, one: Path, several: Path, copies: int, targe
     return Row(f"classify {several.name}", *figures, check, target)
 
 
-def _beside_elk(runner: Runner, source: Path, strategy: str, target: Target) -> Row:
+def _beside_classifier(runner: Runner, source: Path, peer: str, strategy: str, target: Target) -> Row:
     with runner.outputs() as folder:
-        command = elk.command(runner.work, source, folder / "elk.nt")
-        ours, graph, faults = classified(runner, source, strategy)
-        theirs = runner.peer("ELK", command)
-        other = read_graph(folder / "elk.nt")
+        label, command = "rustdl", [*closures.SCRIPTS, "rustdl", str(source), str(folder / "peer.nt")]
+        if peer == "elk":
+            label, command = "ELK", elk.command(runner.work, source, folder / "peer.nt")
+        ours, theirs, graph, faults = in_turns(runner, strategy, ["classify", source], lambda r: r.peer(label, command))
+        other = read_graph(folder / "peer.nt")
     check = compare(scopes.hierarchy(graph), scopes.hierarchy(other), (ours.label, theirs.label), "direct links")
     return _row(f"classify {source.name}", ours, theirs, check.failing(faults), target)
 
@@ -102,6 +107,16 @@ def closure(runner: Runner, strategy: str, arguments: Sequence[str | Path]) -> t
         timing = runner.sorites(strategy, [*arguments, "-o", folder / "ours.nt"])
         graph = read_graph(folder / "ours.nt")
     return timing, graph, repeats(graph, strategy)
+
+
+def in_turns(
+    runner: Runner, strategy: str, arguments: Sequence[str | Path], peer: Side
+) -> tuple[Timing, Timing, pl.DataFrame, list[str]]:
+    """As `closure`, in turns with a peer. The peer's timing comes second."""
+    with runner.outputs() as folder:
+        ours, theirs = runner.in_turns(lambda r: r.sorites(strategy, [*arguments, "-o", folder / "ours.nt"]), peer)
+        graph = read_graph(folder / "ours.nt")
+    return ours, theirs, graph, repeats(graph, strategy)
 
 
 def _row(case: str, ours: Timing, theirs: Timing, check: Check, target: Target) -> Row:

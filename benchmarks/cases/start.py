@@ -5,7 +5,7 @@ import sys
 import polars as pl
 
 from benchmarks import vocabulary as v
-from benchmarks.cases.rdf import closure
+from benchmarks.cases.rdf import in_turns
 from benchmarks.graphs import compare, write_graph
 from benchmarks.rows import NO_TARGET, Row, Target
 from benchmarks.runner import Runner
@@ -23,7 +23,7 @@ def ten_triples(runner: Runner, target: Target = NO_TARGET) -> Row:
     given = [("<urn:x:A>", v.SUBCLASS, "<urn:x:B>"), *members("<urn:x:A>")]
     source = runner.cached("ten-triples.nt", lambda path: write_graph(frame(given), path))
     often = Runner(runner.work, max(runner.repeat, _RUNS))
-    imports = often.peer("importing NumPy and Polars", [sys.executable, "-c", "import numpy, polars"])
-    ours, graph, faults = closure(often, "local", ["infer", source])
+    importing = "importing NumPy and Polars", [sys.executable, "-c", "import numpy, polars"]
+    ours, imports, graph, faults = in_turns(often, "local", ["infer", source], lambda r: r.peer(*importing))
     check = compare(graph, frame(given + members("<urn:x:B>")), ("local", "the closed form")).failing(faults)
     return Row("`rdfs`, ten triples", imports.whole_process(), ours.whole_process(), check, target)

@@ -1,4 +1,4 @@
-"""Peers that close an RDF graph. Each takes an N-Triples file and gives its timing and its triples."""
+"""Peers that close an RDF graph. Each takes an N-Triples file, and leaves its triples in a folder as `ANSWER`."""
 
 import json
 import sys
@@ -11,7 +11,7 @@ import pyoxigraph as ox
 
 from benchmarks import scopes
 from benchmarks import vocabulary as v
-from benchmarks.graphs import read_graph
+from benchmarks.graphs import read_graph, write_graph
 from benchmarks.runner import Runner, Timing
 
 RULES = Path(__file__).parent.parent / "rules"
@@ -19,7 +19,7 @@ SCRIPTS = [sys.executable, "-P", str(Path(__file__).with_name("scripts.py"))]
 # A program without negation is solved by grounding, so the solver is left out.
 GROUNDER = [sys.executable, "-P", "-m", "clingo", "--mode=gringo", "--text", "--warn=none"]
 
-Answer = tuple[Timing, pl.DataFrame]
+ANSWER = "triple.nt"
 
 
 @dataclass(frozen=True)
@@ -29,21 +29,23 @@ class Peer:
     rules: str
     scope: Callable[[pl.DataFrame], pl.DataFrame]
     what: str
-    run: Callable[[Runner, Path, Path], Answer]
+    run: Callable[[Runner, Path, Path], Timing]
     complete: bool = True
 
 
 def run_nemo(runner: Runner, source: Path, rules: str, exported: str, folder: Path) -> Timing:
     """The file is the predicate `triple` of the rules, which write `exported`.nt into the folder."""
+    # To replace an earlier turn's file is no part of the work.
+    (folder / f"{exported}.nt").unlink(missing_ok=True)
     program = f"@import triple :- ntriples{{resource={json.dumps(str(source))}}} .\n" + (RULES / rules).read_text()
     return runner.peer("Nemo", [*SCRIPTS, "nemo", program, exported, folder])
 
 
-def nemo(runner: Runner, source: Path, folder: Path) -> Answer:
-    return run_nemo(runner, source, "rdfs.rls", "triple", folder), read_graph(folder / "triple.nt")
+def nemo(runner: Runner, source: Path, folder: Path) -> Timing:
+    return run_nemo(runner, source, "rdfs.rls", "triple", folder)
 
 
-def clingo(runner: Runner, source: Path, folder: Path) -> Answer:
+def clingo(runner: Runner, source: Path, folder: Path) -> Timing:
     """clingo reads no RDF, so terms become numbers and numbers terms off the clock."""
     quads = ox.parse(path=source, format=ox.RdfFormat.N_TRIPLES, lenient=True)
     ox.serialize(quads, folder / "regular.nt", ox.RdfFormat.N_TRIPLES)
@@ -54,19 +56,19 @@ def clingo(runner: Runner, source: Path, folder: Path) -> Answer:
     write_facts(graph.select(pl.all().cast(pl.Enum(terms)).to_physical()), "t", folder / "facts.lp")
     timing = runner.peer("clingo", [*GROUNDER, folder / "facts.lp", RULES / "rdfs.lp"], stdout=folder / "model.lp")
     model = read_facts(folder / "model.lp", "t", 3)
-    return timing, pl.DataFrame({name: terms.gather(numbers) for name, numbers in zip("spo", model, strict=True)})
+    write_graph(model.select(terms.gather(numbers).alias(numbers.name) for numbers in model), folder / ANSWER)
+    return timing
 
 
-def reasonable(runner: Runner, source: Path, folder: Path) -> Answer:
+def reasonable(runner: Runner, source: Path, folder: Path) -> Timing:
     turtle = folder / "input.ttl"  # It goes by the suffix, and N-Triples is Turtle.
+    turtle.unlink(missing_ok=True)
     turtle.symlink_to(source)
-    timing = runner.peer("reasonable", [*SCRIPTS, "reasonable", turtle, folder / "peer.nt"])
-    return timing, read_graph(folder / "peer.nt")
+    return runner.peer("reasonable", [*SCRIPTS, "reasonable", turtle, folder / ANSWER])
 
 
-def owlrl(runner: Runner, source: Path, folder: Path) -> Answer:
-    timing = runner.peer("owlrl", [*SCRIPTS, "owlrl", source, folder / "peer.nt"])
-    return timing, read_graph(folder / "peer.nt")
+def owlrl(runner: Runner, source: Path, folder: Path) -> Timing:
+    return runner.peer("owlrl", [*SCRIPTS, "owlrl", source, folder / ANSWER])
 
 
 def write_facts(rows: pl.DataFrame, predicate: str, path: Path) -> None:

@@ -8,6 +8,10 @@ import os
 import resource
 import sys
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 
 def nemo(program: str, predicate: str, folder: str) -> None:
     from nmo_python import NemoEngine, NemoOutputManager, load_string
@@ -61,6 +65,51 @@ def pyshacl(output: str, *sources: str) -> None:
     _leave()
 
 
+def sparq(source: str, rules: str, output: str | None = None) -> None:
+    """It has no writer, so the run that is timed only prints the size of the closure."""
+    from sparq import Graph
+
+    graph = Graph.load(source)
+    graph.reason({"rdfs": "rdfs", "owl-rl": "owl"}[rules])
+    print(len(graph), flush=True)
+    if output:
+        from json import dumps
+
+        def spelled(term: "Any") -> str:
+            if term.kind != "literal":
+                return f"<{term.value}>" if term.kind == "uri" else f"_:{term.value}"
+            suffix = f"@{term.language}" if term.language else f"^^<{term.datatype}>" if term.datatype else ""
+            return dumps(term.value, ensure_ascii=False) + suffix
+
+        with open(output, "w", encoding="utf-8") as stream:
+            rows = graph.query("SELECT * WHERE { ?s ?p ?o }").rows
+            stream.writelines(f"{' '.join(spelled(row[name]) for name in 'spo')} .\n" for row in rows)
+    _leave()
+
+
+def sorites(source: str, rules: str) -> None:
+    """The same work as sparq's. The command always writes its result, so this calls the function."""
+    from sorites import infer
+
+    print(len(infer(source, rules)), flush=True)
+    _leave()
+
+
+def rustdl(source: str, output: str) -> None:
+    """Its EL saturation alone, which is complete for these ontologies and the fastest that it has."""
+    from rustdl import classify
+
+    result, owl = classify(source, saturation_only=True), "http://www.w3.org/2002/07/owl#"
+    below = "<http://www.w3.org/2000/01/rdf-schema#subClassOf>"
+    with open(output, "w", encoding="utf-8") as stream:
+        stream.writelines(f"<{name}> {below} <{owl}Nothing> .\n" for name in result.unsatisfiable)
+        for name in result.classes:
+            stream.writelines(f"<{name}> {below} <{parent}> .\n" for parent in result.direct_subsumers(name))
+            equal = (other for other in result.equivalent_classes(name) if other != name)
+            stream.writelines(f"<{name}> <{owl}equivalentClass> <{other}> .\n" for other in equal)
+    _leave()
+
+
 def rewrite_on_spark(source: str, output: str) -> None:
     """The least that a Spark job from text to text does, in a session with the settings of ours."""
     from pyspark.sql import functions as F
@@ -90,9 +139,9 @@ if __name__ == "__main__":
     if sys.argv[1] == "spark":
         rewrite_on_spark(*sys.argv[2:])
     else:
-        # pySHACL makes cycles of objects all the time, and needs them collected.
-        if sys.argv[1] != "pyshacl":
+        # pySHACL makes cycles of objects all the time, and needs them collected. Sorites runs as its users run it.
+        if sys.argv[1] not in ("pyshacl", "sorites"):
             gc.disable()
         _cap_memory()
-        peers = {"nemo": nemo, "reasonable": reasonable, "owlrl": owlrl, "pyshacl": pyshacl}
-        peers[sys.argv[1]](*sys.argv[2:])  # type: ignore[operator]
+        peers = {run.__name__: run for run in (nemo, reasonable, owlrl, pyshacl, sparq, sorites, rustdl)}
+        peers[sys.argv[1]](*sys.argv[2:])

@@ -58,12 +58,14 @@ def _statement_blocks(text: Iterator[bytes]) -> Iterator[bytes]:
     try:
         for block in line_blocks(text):
             # The directives at the start send their whole block to the parser, so that block is kept small.
-            start = _after_last_dot(block, _WINDOW_BYTES) if is_first and len(block) >= _BYTES_WORTH_COLUMNS else 0
-            end = _after_last_dot(block, len(block)) or len(block)
-            if start:
-                yield block[:start]
-            yield rest + block[start:end]
-            rest, is_first = block[end:], False
+            if is_first and len(block) >= _BYTES_WORTH_COLUMNS and (end := _after_last_dot(block, _WINDOW_BYTES)):
+                yield block[:end]
+                block = block[end:]
+            is_first, rest = False, rest + block
+            end = len(rest) if len(rest) > MAX_TOKEN_BYTES else _after_last_dot(rest, len(rest))
+            if end:
+                yield rest[:end]
+                rest = rest[end:]
     except LineTooLong:
         yield rest
         raise

@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from sorites.formats.io import text as text_blocks
 from sorites.formats.io.numbering import distinct_texts
 from sorites.formats.io.slices import distinct_slices
 from sorites.formats.io.streams import peek
+from sorites.formats.rdf.xml_events import PROLOG_BYTES
 
 Numbers = NDArray[np.intp]
 
@@ -30,6 +31,8 @@ _CHARACTER_REFERENCE = re.compile(r"&#(?:([0-9]{1,7})|x([0-9A-Fa-f]{1,6}));")
 _PREDEFINED = {"amp": "&", "lt": "<", "gt": ">", "quot": '"', "apos": "'"}
 # Below this, the parser is done before the patterns here are compiled.
 _BYTES_WORTH_COLUMNS = 1 << 19
+# A longer child of the root goes to the parser in pieces.
+_LONGEST_CHILD_BYTES = 8 << 20
 # Levels are sorted as 16-bit numbers, which takes linear time.
 _MOST_LEVELS = 10_000
 
@@ -38,7 +41,7 @@ class NeedsParser(Exception):
     """The block has something that only the parser reads, or can say what is wrong with."""
 
 
-def require(condition: object) -> None:
+def require(condition: ArrayLike) -> None:
     if not np.all(condition):
         raise NeedsParser
 
@@ -79,15 +82,17 @@ def child_blocks(chunks: Iterator[bytes]) -> Iterator[bytes]:
         return
     rest, depth, is_first = b"", 0, True
     for more in _joined(chunks):
-        block = rest + more
-        _, ends, steps = _tags(block)
+        rest += more
+        _, ends, steps = _tags(rest)
         depths = depth + steps.cumsum()
-        if (cuts := np.flatnonzero((depths == 1) & (steps < 0))).size:
+        if (cuts := np.flatnonzero((depths == 1) & (steps < 0) & (ends > is_first * PROLOG_BYTES))).size:
             end, depth = int(ends[cuts[0 if is_first else -1]]), 1
+        elif len(rest) > _LONGEST_CHILD_BYTES:
+            end, depth = (int(ends[-1]), int(depths[-1])) if len(ends) else (len(rest), depth)
         else:
-            end, depth = (int(ends[-1]), int(depths[-1])) if len(ends) else (len(block), depth)
-        yield block[:end]
-        rest, is_first = block[end:], False
+            continue
+        yield rest[:end]
+        rest, is_first = rest[end:], False
     yield rest
 
 

@@ -23,6 +23,9 @@ SEPARATOR = "\x01"
 
 XML = "http://www.w3.org/XML/1998/namespace"
 
+# `feed` takes in this much before it parses any, to find the XML declaration.
+PROLOG_BYTES = 1024
+
 # Python 3.10 has no name for this error of Expat's.
 _AMPLIFICATION_LIMIT_BREACH = 43
 _CAUSES = {
@@ -133,7 +136,7 @@ def feed(
     parser: XMLParserType, text: Iterator[bytes], name: str, declarations: Declarations | None = None
 ) -> Iterator[bool]:
     """Pass the text to the parser's handlers. After each chunk it pauses, and says whether no token is left open."""
-    _, text = peek(text, 1024)
+    _, text = peek(text, PROLOG_BYTES)
     first = _DECLARATION.sub(lambda old: _STANDALONE + b"\n" * count_lines(old[0]), next(text), count=1)
     fed, chunk, declarations = 0, b"", declarations or Declarations(parser, name)
     try:

@@ -17,6 +17,7 @@ from sorites.formats.owl.rf2 import packages
 from sorites.formats.owl.terms import TYPE
 from sorites.formats.paths.listing import list_inputs
 from sorites.formats.paths.locating import locate, scheme_of
+from sorites.formats.rdf.encoded import Encoded
 from sorites.formats.rdf.terms import owl
 from sorites.formats.reading import read_stream
 from sorites.formats.releases import split_off_release
@@ -131,7 +132,7 @@ def _imports_of(file: str, options: ReadOptions, present: set[str]) -> list[str]
     with read_errors(file), open(file, "rb") as stream:
         syntax = options.input_format or split_suffixes(file)[0] or sniff_ontology(stream.read(HEAD_BYTES))
         stream.seek(0)
-        for batch in read_stream(stream, file, "", options, ReadNotes(), lambda _: None):
+        for batch in map(Encoded.frame, read_stream(stream, file, "", options, ReadNotes(), lambda _: None)):
             wanted.extend(batch.filter(predicate == owl("imports"))["object"].str.strip_chars("<>"))
             present.update(batch.filter(is_ontology)["subject"].str.strip_chars("<>"))
             present.update(batch.filter(predicate == owl("versionIRI"))["object"].str.strip_chars("<>"))

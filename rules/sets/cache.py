@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from sorites.rules.program import RuleFile
+from sorites.rules.syntax.checks import check_safety
 
 _FOLDER = Path(__file__).parents[1]
 # What a parsed file depends on beside its own text.
@@ -34,6 +35,8 @@ def parsed_built_in(text: str, name: str, namespace: str) -> RuleFile:
     from sorites.rules.syntax.parser import parse
 
     file = parse(text, name, namespace)
+    for rule in file.rules:
+        check_safety(rule)
     if stamp and not sys.dont_write_bytecode:
         with suppress(OSError):
             draft = path.with_suffix(f".{os.urandom(4).hex()}")

@@ -63,7 +63,8 @@ def with_shapes(program: Program, triples: Iterable[Sequence[str]]) -> Program:
 def combine(parsed: list[RuleFile], sources: Iterable[str] = ()) -> Program:
     rules = tuple(dict.fromkeys(rule for file in parsed for rule in file.rules))
     facts = tuple(fact for file in parsed for fact in file.facts)
-    for rule in rules:
+    # Those of the built-in sets are checked when they are parsed, which is seldom.
+    for rule in (rule for rule in rules if not rule.origin.name):
         check_safety(rule)
     arities = arities_of([*(atom for rule in rules for atom in rule.atoms), *facts])
     prefixes = {prefix: iri for file in parsed for prefix, iri in file.prefixes.items()}

@@ -1,7 +1,10 @@
 import polars as pl
 import pytest
 
+from sorites.formats import reading
+from sorites.formats.io import streams, text
 from sorites.formats.io.options import ReadOptions
+from sorites.formats.rdf import turtle, xml_columns
 from sorites.formats.rdf.terms import COLUMNS
 from sorites.pipelines.backends.local.data import LocalData
 
@@ -37,3 +40,20 @@ class Reader:
 @pytest.fixture
 def read(tmp_path):
     return Reader(tmp_path)
+
+
+@pytest.fixture
+def in_blocks(monkeypatch):
+    """Call it to have Turtle and RDF/XML read as large files are: in blocks of about this size, and as columns.
+
+    The first 1,024 bytes are still one block.
+    """
+
+    def cut(size):
+        monkeypatch.setattr(reading, "HEAD_BYTES", 1024)
+        monkeypatch.setattr(streams, "CHUNK_BYTES", size)
+        monkeypatch.setattr(text, "BLOCK_BYTES", size)
+        monkeypatch.setattr(turtle, "_BYTES_WORTH_COLUMNS", 0)
+        monkeypatch.setattr(xml_columns, "_BYTES_WORTH_COLUMNS", 1)
+
+    return cut

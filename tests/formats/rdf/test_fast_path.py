@@ -6,9 +6,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from sorites.formats.io import slices
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.rdf import ntriples
 from sorites.formats.rdf import quads as parser
+from sorites.formats.rdf.graphs import DEFAULT_GRAPH
 from sorites.formats.rdf.ntriples import parse_lines
 from sorites.formats.rdf.terms import CANONICAL_LINE
 
@@ -59,24 +61,28 @@ def reference(line, quads):
     return [tuple(map(str, quad.triple)) for quad in parsed]
 
 
-def assert_agreement(lines, quads):
+def assert_agreement(lines, quads, end="\n"):
     expected = [reference(line, quads) for line in lines]
-    parsed = parse_lines(pl.Series(lines, dtype=pl.String), ReadOptions(on_error="skip"), quads=quads)
+    parsed = parse_lines("".join(line + end for line in lines).encode(), ReadOptions(on_error="skip"), quads=quads)
+    rows = [row for batch in parsed.batches for row in batch.frame().rows()]
+    assert parsed.lines == len(lines)
+    assert {term for batch in parsed.batches for term in batch.terms} == {term for row in rows for term in row}
     assert [bad.text for bad in parsed.bad] == [line for line, got in zip(lines, expected, strict=True) if got is None]
-    assert sorted(row[:3] for row in parsed.triples.rows()) == sorted(
-        triple for triples in expected for triple in triples or []
-    )
+    assert sorted(row[:3] for row in rows) == sorted(triple for triples in expected for triple in triples or [])
     if quads:
         valid = (line for line, got in zip(lines, expected, strict=True) if got)
         graphs = {quad.graph_name for line in valid for quad in ox.parse(line, ox.RdfFormat.N_QUADS)}
-        found = set(parsed.triples["graph"].drop_nulls()) if "graph" in parsed.triples else set()
+        found = {term for row in rows for term in row[3:]} - {DEFAULT_GRAPH}
         assert found == set(map(str, graphs - {ox.DefaultGraph()}))
 
 
 @settings(max_examples=30)
 @given(st.randoms(use_true_random=True), st.booleans(), st.lists(st.sampled_from(LAYOUTS), min_size=1))
 def test_damaged_lines(random, quads, layouts):
-    assert_agreement([random_line(random, random.choice(layouts)) for _ in range(500)], quads)
+    lines = [random_line(random, random.choice([*layouts, "{} {} {} . # a. <b>"])) for _ in range(500)]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(slices, "_BYTES_WORTH_ARROW", random.choice([0, 1 << 30]))
+        assert_agreement(lines, quads, random.choice(["\n", "\r\n", "\r"]))
 
 
 @settings(max_examples=20)
@@ -122,7 +128,7 @@ def test_escapes(form, escape):
     lines = [f"<a:s> <a:p> {form % (escape % code)} ." for code in codes]
     assert_agreement(lines, quads=False)
     # One bad term sends others to the parser of lines, which would hide a fault in the handling of single terms.
-    assert_agreement([line for line in lines if reference(line, quads=False)], quads=False)
+    assert_agreement(["", *(line for line in lines if reference(line, quads=False))], quads=False)
 
 
 @pytest.mark.parametrize(
@@ -150,11 +156,17 @@ def test_a_bad_line_names_no_graph():
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("graph", ["", "\t<a:g>"])
-def test_valid_terms_do_not_send_their_lines_to_the_parser(monkeypatch, layout, graph):
+@pytest.mark.parametrize("end", ["\n", "\r\n"])
+def test_valid_terms_do_not_send_their_lines_to_the_parser(monkeypatch, layout, graph, end):
     monkeypatch.delattr(ntriples, "_parse_others")
     objects = ['"a"@en-GB', r'"\U0001F600"', '"a\tb"', r'"\u0001"', "<http://user@a/>", '"a"^^<a:thing>', "_:b"]
     lines = [form.format("_:a", "<a:p>", term + graph) for term in objects for form in (layout, LAYOUTS[0])]
-    assert_agreement(lines, quads=bool(graph))
+    assert_agreement(lines, quads=bool(graph), end=end)
+
+
+def test_a_comment_after_a_triple_needs_no_parser(monkeypatch):
+    monkeypatch.delattr(ntriples, "_parse_others")
+    assert_agreement(['<a:s> <a:p> "a" . # from <b>', "<a:s> <a:p> _:o.#", "<a:s> <a:p> <a:o#b> . # c"], quads=False)
 
 
 def test_common_escapes_need_no_parser(monkeypatch):

@@ -1,5 +1,7 @@
 """Every test of the five W3C RDF 1.1 syntax suites."""
 
+import re
+
 import pyoxigraph as ox
 import pytest
 
@@ -51,6 +53,25 @@ def test_suite(data, read, suite, on_error):
     tests = list(cases(data / "w3c/rdf11" / suite))
     assert [test[1].name for test in tests if not passes(read, *test, on_error=on_error)] == []
     assert len(tests) == SUITES[suite]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("suite", ["rdf-turtle", "rdf-xml"])
+def test_suite_in_blocks(data, read, in_blocks, suite):
+    """A comment takes up the start of the file, which is always one block."""
+    in_blocks(16)
+    wrong = []
+    for kind, action, expected, base in cases(data / "w3c/rdf11" / suite):
+        content, padded = action.read_bytes(), read.folder / action.name
+        if suite == "rdf-turtle":
+            padded.write_bytes(b"#%s.\n%s" % (b" " * 1024, content))
+        else:
+            first = b'<!--%s--><d:Description xmlns:d="%s"></d:Description>' % (b" " * 1024, RDF.encode())
+            padded.write_bytes(
+                re.sub(rb"<rdf:RDF[^>]*(?<!/)>", lambda root, first=first: root[0] + first, content, count=1)
+            )
+        wrong += [] if passes(read, kind, padded, expected, base) else [action.name]
+    assert wrong == []
 
 
 @pytest.mark.slow
