@@ -5,6 +5,7 @@ code behind them is in `sorites.pipelines`. To follow a run, start with `pipelin
 """
 
 import gc
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -52,12 +53,21 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module 'sorites' has no attribute {name!r}")
-    # Imports make many objects and little garbage, so collecting meanwhile only takes time.
+    module = f"sorites.pipelines.{_MODULES[name]}"
+    return getattr(import_module(module) if module in sys.modules else _import_without_collecting(module), name)
+
+
+def _import_without_collecting(module: str) -> Any:
+    """Imports make many objects and little garbage, so collecting meanwhile only takes time."""
     was_collecting = gc.isenabled()
     gc.disable()
     try:
-        return getattr(import_module(f"sorites.pipelines.{_MODULES[name]}"), name)
+        return import_module(module)
     finally:
+        # This makes all objects old at once, which spares a pass over them for each younger generation.
+        if not gc.get_freeze_count():
+            gc.freeze()
+            gc.unfreeze()
         if was_collecting:
             gc.enable()
 

@@ -48,7 +48,7 @@ FOLLOW_IMPORTS = flag("--follow-imports", "Also read the files that catalog-v001
 EXIT_ZERO = flag("--exit-zero", "Exit with 0, not 3, when the result is written but a check of the data fails.")
 HEADER = flag("--header/--no-header", "Whether CSV and TSV files have a header row.", default=None)
 
-# By the section of --help that shows them.
+# A command takes a whole group or none of it.
 _GROUPS = {
     "Reading": [
         flag("--input-format", f"{', '.join(INPUT_FORMATS)}. By default, by suffix or content.", "FORMAT"),
@@ -90,6 +90,26 @@ _GROUPS = {
 }
 
 
+def _names(group: str) -> str:
+    return " ".join(option.opts[0] for option in _GROUPS[group])
+
+
+# The sections of --help. Any other flag comes first, under Options.
+_SECTIONS = {
+    "Changes": "--add --delete --replace",
+    "Rules": "--rules --prefix",
+    "What is written": "--inferred-only --named-only --graphs --same-as --undefined --all --relations --added --removed",
+    "Releases": "--with-input --reduce --annotate-inferred",
+    "Relations": "--facts --header --export",
+    "Checks": "--tolerate --equivalent-classes-allowed --strict --exit-zero",
+    "Reading": f"{_names('Reading')} --follow-imports",
+    "Output format": _names("Writing"),
+    "Files and messages": _names("Results"),
+    "Spark": _names("Spark"),
+    "Limits": _names("Limits"),
+}
+
+
 def _configure(context: Context, _: Parameter, path: str | None) -> None:
     if path is not None:
         from sorites.jobs.config import defaults_from
@@ -109,13 +129,15 @@ _CONFIG = flag(
 
 class _Sectioned(Command):
     def format_options(self, ctx: Context, formatter: HelpFormatter) -> None:
-        shared = [option for options in _GROUPS.values() for option in options]
-        options = self.get_params(ctx)
-        own = [option for option in options if isinstance(option, Option) and option not in shared]
-        for title, section in {"Options": own, **_GROUPS}.items():
-            if rows := [row for option in section if option in options and (row := option.get_help_record(ctx))]:
+        placed = {flag for flags in _SECTIONS.values() for flag in flags.split()}
+        rows = {
+            option.opts[0]: option.get_help_record(ctx) for option in self.get_params(ctx) if isinstance(option, Option)
+        }
+        sections = {"Options": " ".join(flag for flag in rows if flag not in placed), **_SECTIONS}
+        for title, flags in sections.items():
+            if shown := [row for flag in flags.split() if (row := rows.get(flag))]:
                 with formatter.section(title):
-                    formatter.write_dl(rows)
+                    formatter.write_dl(shown)
 
 
 def named_prefixes(values: Sequence[str]) -> dict[str, str]:

@@ -8,7 +8,7 @@ from sorites.errors import InputError
 from sorites.formats.io.limits import MAX_LINE_BYTES, too_long
 from sorites.formats.io.streams import peek
 
-BLOCK_BYTES = 4 << 20
+BLOCK_BYTES = 8 << 20
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = {
@@ -90,8 +90,8 @@ def with_line_feeds(chunks: Iterator[bytes]) -> Iterator[bytes]:
         yield chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in chunk else chunk
 
 
-def line_blocks(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    """Blocks of whole lines. The last line gets a line feed if it has no line end."""
+def line_blocks(chunks: Iterator[bytes], share: float = 1) -> Iterator[bytes]:
+    """Blocks of whole lines, each about this `share` of BLOCK_BYTES. The last line gets a line feed if it lacks one."""
     pending: list[bytes] = []
     size = open_line = 0
     for chunk in chunks:
@@ -104,7 +104,7 @@ def line_blocks(chunks: Iterator[bytes]) -> Iterator[bytes]:
             raise LineTooLong
         open_line = len(chunk) - end if end else open_line + len(chunk)
         size += len(chunk)
-        if end and size >= BLOCK_BYTES:
+        if end and size >= share * BLOCK_BYTES:
             # Only a join of bytes objects lets other threads run meanwhile.
             yield b"".join([*pending, chunk[:end]])
             pending, size = [chunk[end:]], open_line

@@ -24,6 +24,7 @@ from sorites.formats.rdf.lines import BadLine, decode_lines
 from sorites.formats.rdf.spellings import canonical_terms
 
 _FEW_LINES = 200
+_SAMPLE_BYTES, _SPACES_IN_PROSE = 1 << 14, 0.04
 _SPACE, _LF, _CR = b" \n\r"
 # What follows a term in nearly all files. Any other ending takes the regular expression.
 _USUAL_ENDINGS = " ", "\t", " .\n", "\t.\n", " .\r\n", "\t.\r\n"
@@ -86,10 +87,7 @@ def _offsets(block: bytes, quads: bool) -> NDArray[np.int32] | None:
     A piece that a line lacks is empty. It is None if a line ends in CR alone.
     """
     text = np.frombuffer(block, np.uint8)
-    after_space = np.empty(len(text) + 1, bool)
-    after_space[0] = True
-    np.less_equal(text, _SPACE, out=after_space[1:])
-    starts = np.flatnonzero(after_space)
+    starts = _word_starts(text)
     before, first = text.take(starts - 1), text.take(starts, mode="clip")
     if block.endswith(b"\r") or ((before == _CR) & (first != _LF)).any():
         return None
@@ -108,6 +106,17 @@ def _offsets(block: bytes, quads: bool) -> NDArray[np.int32] | None:
     for position, piece in enumerate(pieces):
         offsets[position : -1 : len(pieces)] = starts.take(piece)
     return offsets
+
+
+def _word_starts(text: NDArray[np.uint8]) -> NDArray[np.intp]:
+    """Where a line or a term may begin, and the end of the text."""
+    after_space = np.empty(len(text) + 1, bool)
+    after_space[0] = True
+    np.less_equal(text, _SPACE, out=after_space[1:])
+    # In prose it pays to leave out the words that begin with a small or non-ASCII letter, as no term does.
+    if after_space[:_SAMPLE_BYTES].mean() > _SPACES_IN_PROSE:
+        after_space[1:-1] &= (text[1:] < ord("a")) | (text[:-1] <= _CR)
+    return np.flatnonzero(after_space)
 
 
 def _statements(pieces: pl.Series, positions: NDArray[np.intp], quads: bool) -> tuple[Encoded, NDArray[np.bool_]]:

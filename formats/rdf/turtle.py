@@ -22,6 +22,8 @@ from sorites.formats.rdf.turtle_parser import Directives, parse_stream, parse_wh
 from sorites.formats.rdf.turtle_recovery import StatementReader
 
 _STATEMENT_ENDS = b".\n", b".\r\n", b". \n", b". \r\n"
+# Turtle has more tokens to the byte than N-Triples has, and so takes more memory to read.
+_BLOCK_SHARE = 1 / 2
 _WINDOW_BYTES = 1 << 16
 # Below this, the parser is done before the patterns of the other way are compiled.
 _BYTES_WORTH_COLUMNS = 1 << 18
@@ -56,7 +58,7 @@ def _statement_blocks(text: Iterator[bytes]) -> Iterator[bytes]:
     """Blocks of whole lines, each up to its last line that ends in a dot."""
     rest, is_first = b"", True
     try:
-        for block in line_blocks(text):
+        for block in line_blocks(text, _BLOCK_SHARE):
             # The directives at the start send their whole block to the parser, so that block is kept small.
             if is_first and len(block) >= _BYTES_WORTH_COLUMNS and (end := _after_last_dot(block, _WINDOW_BYTES)):
                 yield block[:end]

@@ -102,7 +102,7 @@ def _joined(chunks: Iterator[bytes]) -> Iterator[bytes]:
     pending, size = [], 0
     for chunk in chunks:
         pending.append(chunk)
-        if (size := size + len(chunk)) >= text_blocks.BLOCK_BYTES:
+        if (size := size + len(chunk)) >= text_blocks.BLOCK_BYTES // 2:
             yield b"".join(pending)
             pending, size = [], 0
     yield b"".join(pending)

@@ -100,7 +100,18 @@ def test_late_rounds_are_compared_with_warm_early_ones():
 
 
 def test_a_row_says_which_targets_it_misses():
-    row = Row("x", Figures("a", 2, 2 * 10**9, [2]), Figures("b", 7, 10**9, [7]), Check("fine"), Target(3, gigabytes=1))
-    assert row.markdown() == (
-        "| x | a: 2 s, 2.00 GB | b: 7 s, 1.00 GB | 3.50 | at least 3: met; A under 1 GB: MISSED | fine |"
+    row = Row(
+        "x", Figures("a", 2, 2 * 10**9, [2]), Figures("b", 7, 10**9, [7]), Check("fine"), Target(3, gigabytes_each=1)
     )
+    assert row.markdown() == (
+        "| x | a: 2 s, 2.00 GB | b: 7 s, 1.00 GB | 3.50 | at least 3: met; each under 1 GB: MISSED | fine |"
+    )
+
+
+def test_sides_that_took_turns_are_compared_turn_by_turn():
+    first, second = (
+        Figures("a", 2, 10**9, [1, 2, 4], alternated=True),
+        Figures("b", 3, 10**9, [3, 4, 2], alternated=True),
+    )
+    row = Row("x", first, second, Check("fine"), Target(at_least=1.5))
+    assert "| 2.00 (0.50 to 3.00) | at least 1.5: met |" in row.markdown()

@@ -105,3 +105,12 @@ def test_memory_is_that_of_the_process_and_failure_is_not_timed(tmp_path):
     assert len(timing.seconds) == 2
     with pytest.raises(BenchmarkError, match="status 1:\nno good"):
         runner.peer("bad", [sys.executable, "-S", "-c", "raise SystemExit('no good')"])
+
+
+def test_two_sides_take_turns(tmp_path):
+    def side(name):
+        return lambda runner: runner.peer(name, ["sh", "-c", f'printf {name} >> "$0"', tmp_path / "order"])
+
+    first, second = Runner(tmp_path, repeat=3).in_turns(side("a"), side("b"))
+    assert (tmp_path / "order").read_text() == "ababab"
+    assert [(timing.label, len(timing.seconds)) for timing in (first, second)] == [("a", 3), ("b", 3)]

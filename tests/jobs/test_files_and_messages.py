@@ -15,6 +15,7 @@ from closures import as_others_read, closure, graph, text
 from programs import frame
 
 import sorites
+from sorites.jobs.cli import program
 
 CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202e]")
 TRICK = "\x1b[2J\x9b\u202e"
@@ -169,3 +170,12 @@ def test_exit_zero(here, command):
         "classify clash.ttl -o -",
     ):
         assert (command(line, "--exit-zero")[0], command(line, "--overwrite")[0]) == (0, 3)
+
+
+@pytest.mark.parametrize("name", program.commands)
+def test_help_shows_each_flag_once_in_a_short_section(command, name):
+    _, page, _ = command(f"{name} --help")
+    sections = [re.findall(r"(?m)^  (?:-\w, )?(--[\w-]+)", section) for section in page.split("\n\n")]
+    flags = [max(option.opts, key=len) for option in program.commands[name].params if option.opts[0][0] == "-"]
+    assert sorted(flag for section in sections for flag in section) == sorted([*flags, "--help"])
+    assert max(map(len, sections)) < 10
