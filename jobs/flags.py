@@ -98,7 +98,7 @@ def _names(group: str) -> str:
 _SECTIONS = {
     "Changes": "--add --delete --replace",
     "Rules": "--rules --prefix",
-    "What is written": "--inferred-only --named-only --graphs --same-as --undefined --all --relations --added --removed",
+    "What to write": "--inferred-only --named-only --graphs --same-as --undefined --all --relations --added --removed",
     "Releases": "--with-input --reduce --annotate-inferred",
     "Relations": "--facts --header --export",
     "Checks": "--tolerate --equivalent-classes-allowed --strict --exit-zero",

@@ -28,7 +28,7 @@ ATOMS = {
     swrl("DifferentIndividualsAtom"): ("DifferentIndividualsAtom", "argument1", "argument2"),
     swrl("BuiltinAtom"): ("BuiltInAtom", "builtin", "arguments"),
 }
-REIFYING = SOURCE, PROPERTY, TARGET = owl("annotatedSource"), owl("annotatedProperty"), owl("annotatedTarget")
+REIFYING = owl("annotatedSource"), owl("annotatedProperty"), owl("annotatedTarget")
 
 SPELLING_PREDICATES = {FIRST, REST, owl("inverseOf"), *FACETS, *DEFINING, *ACCOMPANYING}
 SPELLING_PREDICATES |= {swrl(part) for _, *parts in ATOMS.values() for part in parts}
