@@ -15,7 +15,7 @@ from sorites.formats.io.text import count_lines
 from sorites.formats.rdf.encoded import Encoded
 from sorites.formats.rdf.rdfxml_columns import Nodes, read_nodes
 from sorites.formats.rdf.rdfxml_parser import Parser
-from sorites.formats.rdf.xml_columns import child_blocks
+from sorites.formats.rdf.xml_blocks import child_blocks
 from sorites.formats.rdf.xml_events import feed
 
 

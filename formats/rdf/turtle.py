@@ -14,7 +14,7 @@ import pyoxigraph as ox
 from sorites.formats.io.limits import MAX_TOKEN_BYTES
 from sorites.formats.io.notes import ReadNotes, Reject
 from sorites.formats.io.options import ReadOptions
-from sorites.formats.io.streams import in_parallel
+from sorites.formats.io.streams import as_stream, chunks_of, in_parallel
 from sorites.formats.io.text import LineTooLong, count_lines, line_blocks
 from sorites.formats.rdf.blank_nodes import AnonymousNodes
 from sorites.formats.rdf.encoded import Encoded
@@ -58,7 +58,8 @@ def _statement_blocks(text: Iterator[bytes]) -> Iterator[bytes]:
     """Blocks of whole lines, each up to its last line that ends in a dot."""
     rest, is_first = b"", True
     try:
-        for block in line_blocks(text, _BLOCK_SHARE):
+        # The numbers of anonymous nodes depend on the cuts, so those must not depend on how a pipe hands out the text.
+        for block in line_blocks(chunks_of(as_stream(text)), _BLOCK_SHARE):
             # The directives at the start send their whole block to the parser, so that block is kept small.
             if is_first and len(block) >= _BYTES_WORTH_COLUMNS and (end := _after_last_dot(block, _WINDOW_BYTES)):
                 yield block[:end]

@@ -5,22 +5,20 @@ else, well-formed or not, raises `NeedsParser`.
 """
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from sorites.formats.io import text as text_blocks
+from sorites.formats.io.limits import MAX_LINE_BYTES
 from sorites.formats.io.numbering import distinct_texts
 from sorites.formats.io.slices import distinct_slices
-from sorites.formats.io.streams import peek
-from sorites.formats.rdf.xml_events import PROLOG_BYTES
+from sorites.formats.rdf.xml_blocks import tags_of
 
 Numbers = NDArray[np.intp]
 
-_OPEN, _CLOSE, _SLASH, _BANG, _QUESTION = b"<>/!?"
 _NAME = r"(?:[A-Za-z_][A-Za-z0-9_.\-]*:)?[A-Za-z_][A-Za-z0-9_.\-]*"
 _START_TAG = re.compile(rf'<({_NAME})(?:[ \t\r\n]+({_NAME})[ \t\r\n]*=[ \t\r\n]*"")?[ \t\r\n]*/?>')
 _END_TAG = re.compile(rf"</({_NAME})()[ \t\r\n]*>")
@@ -28,11 +26,8 @@ _COMMENT = r"\A<!--(?:[^-]|-[^-])*-->\z"
 _NOT_XML = r"[\x00-\x08\x0B\x0C\x0E-\x1F\x{FFFE}\x{FFFF}]|\]\]>"
 _REFERENCE = r"&[^&;]{0,100};?"
 _CHARACTER_REFERENCE = re.compile(r"&#(?:([0-9]{1,7})|x([0-9A-Fa-f]{1,6}));")
+_CHARACTERS = (0x9, 0xA, 0xD), range(0x20, 0xD800), range(0xE000, 0xFFFE), range(0x10000, 0x110000)
 _PREDEFINED = {"amp": "&", "lt": "<", "gt": ">", "quot": '"', "apos": "'"}
-# Below this, the parser is done before the patterns here are compiled.
-_BYTES_WORTH_COLUMNS = 1 << 19
-# A longer child of the root goes to the parser in pieces.
-_LONGEST_CHILD_BYTES = 8 << 20
 # Levels are sorted as 16-bit numbers, which takes linear time.
 _MOST_LEVELS = 10_000
 
@@ -71,60 +66,10 @@ class Elements(NamedTuple):
     end: Numbers
 
 
-def child_blocks(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    """The text in blocks that seem to end where a child of the root element does.
-
-    The start and the end of the root have small blocks of their own. A short text is one block.
-    """
-    head, chunks = peek(chunks, _BYTES_WORTH_COLUMNS)
-    if len(head) < _BYTES_WORTH_COLUMNS:
-        yield head
-        return
-    rest, depth, is_first = b"", 0, True
-    for more in _joined(chunks):
-        rest += more
-        _, ends, steps = _tags(rest)
-        depths = depth + steps.cumsum()
-        if (cuts := np.flatnonzero((depths == 1) & (steps < 0) & (ends > is_first * PROLOG_BYTES))).size:
-            end, depth = int(ends[cuts[0 if is_first else -1]]), 1
-        elif len(rest) > _LONGEST_CHILD_BYTES:
-            end, depth = (int(ends[-1]), int(depths[-1])) if len(ends) else (len(rest), depth)
-        else:
-            continue
-        yield rest[:end]
-        rest, is_first = rest[end:], False
-    yield rest
-
-
-def _joined(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    """The first chunk alone, and then blocks. The last may be empty."""
-    yield next(chunks)
-    pending, size = [], 0
-    for chunk in chunks:
-        pending.append(chunk)
-        if (size := size + len(chunk)) >= text_blocks.BLOCK_BYTES // 2:
-            yield b"".join(pending)
-            pending, size = [], 0
-    yield b"".join(pending)
-
-
-def _tags(block: bytes) -> tuple[Numbers, Numbers, NDArray[np.int8]]:
-    """Where each tag seems to start and end, and how it changes the depth."""
-    text = np.frombuffer(block, np.uint8)
-    # The two brackets differ in one bit.
-    brackets = np.flatnonzero(text | 2 == _CLOSE)
-    opens = text.take(brackets) == _OPEN
-    tags = np.flatnonzero(opens[:-1] & ~opens[1:])
-    starts, ends = brackets.take(tags), brackets.take(tags + 1) + 1
-    second = text.take(starts + 1)
-    is_flat = (second == _BANG) | (second == _QUESTION) | (text.take(ends - 2) == _SLASH)
-    return starts, ends, np.where(second == _SLASH, -1, ~is_flat).astype(np.int8)
-
-
 def elements_of(block: bytes) -> Elements:
     """The block must be whole elements and comments, with white space between them."""
-    starts, ends, steps = _tags(block)
-    require(len(starts))
+    starts, ends, steps = tags_of(block)
+    require(steps.any())
     # Texts and tags alternate. The text after the last tag is followed by an empty one, which empty elements get.
     offsets = np.concatenate([[0], np.column_stack([starts, ends]).ravel(), [len(block)] * 2])
     if (slices := distinct_slices(block, offsets)) is None:
@@ -143,9 +88,8 @@ def elements_of(block: bytes) -> Elements:
     beside_tags[at[has_text]] = True
     require(beside_tags.all() and is_space[positions[0]])
     text = np.where(has_text, following.take(at), np.where(closing == at, empty, -1))
-    return Elements(
-        forms, values, pieces, form_of.take(tag.take(at)), tag.take(at), text, parent, at.searchsorted(closing, "right")
-    )
+    opening, end = tag.take(at), at.searchsorted(closing, "right")
+    return Elements(forms, values, pieces, form_of.take(opening), opening, text, parent, end)
 
 
 def _forms(pieces: pl.Series, tags: Numbers) -> tuple[list[Form], Numbers, Numbers, pl.Series]:
@@ -196,15 +140,15 @@ def resolved(texts: pl.Series, entities: Mapping[str, str], spell: Callable[[str
     for reference in odd.str.extract_all(_REFERENCE).explode().drop_nulls().unique():
         meanings[reference] = _meaning(reference, entities)
     spellings = {written: spell(meaning) for written, meaning in meanings.items()}
-    return texts.clone().scatter(at, odd.str.replace_many(spellings, leftmost=True))
+    odd = odd.str.replace_many(spellings, leftmost=True)
+    require((odd.str.len_bytes() <= MAX_LINE_BYTES).all())
+    return texts.clone().scatter(at, odd)
 
 
 def _meaning(reference: str, entities: Mapping[str, str]) -> str:
     if number := _CHARACTER_REFERENCE.fullmatch(reference):
         code = int(number[1]) if number[1] else int(number[2], 16)
-        require(
-            code in b"\t\n\r" if code < 0x20 else code < 0xD800 or 0xE000 <= code < 0xFFFE or 0xFFFF < code < 0x110000
-        )
+        require(any(code in allowed for allowed in _CHARACTERS))
         return chr(code)
     meaning = _PREDEFINED.get(reference[1:-1], entities.get(reference[1:-1]))
     if meaning is None or not reference.endswith(";"):

@@ -4,7 +4,7 @@ import pytest
 from sorites.formats import reading
 from sorites.formats.io import streams, text
 from sorites.formats.io.options import ReadOptions
-from sorites.formats.rdf import turtle, xml_columns
+from sorites.formats.rdf import turtle, xml_blocks
 from sorites.formats.rdf.terms import COLUMNS
 from sorites.pipelines.backends.local.data import LocalData
 
@@ -54,6 +54,6 @@ def in_blocks(monkeypatch):
         monkeypatch.setattr(streams, "CHUNK_BYTES", size)
         monkeypatch.setattr(text, "BLOCK_BYTES", size)
         monkeypatch.setattr(turtle, "_BYTES_WORTH_COLUMNS", 0)
-        monkeypatch.setattr(xml_columns, "_BYTES_WORTH_COLUMNS", 1)
+        monkeypatch.setattr(xml_blocks, "_BYTES_WORTH_COLUMNS", 1)
 
     return cut

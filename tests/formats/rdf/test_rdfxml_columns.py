@@ -8,7 +8,7 @@ import pytest
 from mutations import mutated
 
 from sorites.errors import InputError
-from sorites.formats.rdf import xml_columns
+from sorites.formats.rdf import xml_blocks
 from sorites.formats.rdf.rdfxml_parser import Parser
 
 ROUNDS = int(os.environ.get("SORITES_FUZZ_ROUNDS", "60"))
@@ -76,7 +76,7 @@ def both_ways(read, in_blocks, monkeypatch):
     def compare(body, size=400, dtd="", root="", **options):
         text = (START % (dtd, root)).encode() + body + b"</rdf:RDF>"
         in_blocks(1 << 20)
-        monkeypatch.setattr(xml_columns, "_BYTES_WORTH_COLUMNS", 1 << 30)
+        monkeypatch.setattr(xml_blocks, "_BYTES_WORTH_COLUMNS", 1 << 30)
         expected = outcome(text, options)
         in_blocks(size)
         adopted.clear()
@@ -157,3 +157,11 @@ def test_the_parser_takes_what_only_looks_plain(both_ways, odd):
 def test_the_parser_takes_all_of_a_document_whose_start_changes_the_rest(both_ways, dtd, root):
     (triples, _, _), from_columns = both_ways(PLAIN, dtd=dtd, root=root)
     assert (len(triples), from_columns) == (61, 0)
+
+
+@pytest.mark.parametrize("end", [b"", b"<!-- a -->", b"<A/>", b"<A><p>a"])
+def test_a_file_that_is_cut_off(read, in_blocks, end):
+    in_blocks(400)
+    with pytest.raises(InputError, match="cut off") as error:
+        read.text((START % ("", "")).encode() + PLAIN + end, "a.rdf")
+    assert error.value.line == 34

@@ -8,7 +8,10 @@ import pytest
 from mutations import mutated
 
 from sorites.errors import InputError
+from sorites.formats.io.notes import ReadNotes
+from sorites.formats.io.options import ReadOptions
 from sorites.formats.rdf import turtle_columns
+from sorites.formats.rdf.turtle import read_turtle
 from sorites.formats.rdf.turtle_columns import read_statements
 from sorites.formats.rdf.turtle_parser import Directives, parse_whole
 
@@ -102,3 +105,22 @@ def test_a_bad_statement_in_a_later_block_has_its_line_and_costs_only_itself(rea
     assert error.value.line == 83
     assert unlabelled(read.text(text, "a.ttl", on_error="skip")) == reference(start + "\n".join(lines))
     assert [(line, text) for line, _, text in read.rejected()] == [("83", bad)]
+
+
+def test_labels_do_not_depend_on_the_pieces_in_which_the_text_arrives(in_blocks):
+    text = document(random.Random(1), 60).encode()
+
+    def triples(size):
+        pieces = (text[start : start + size] for start in range(0, len(text), size))
+        batches = read_turtle(pieces, "a.ttl", False, ReadOptions(base="http://base.org/"), ReadNotes(), pytest.fail)
+        return [row for batch in batches for row in batch.frame().rows()]
+
+    in_blocks(1000)
+    assert triples(77) == triples(len(text))
+    assert any("_:anon5" in row for row in triples(77))
+
+
+def test_a_document_without_prefixes(read, in_blocks):
+    text = "".join(f'<a:s> <a:p> "{number}" .\n' for number in range(200))
+    in_blocks(1000)
+    assert unlabelled(read.text(text, "a.ttl")) == reference(text)
