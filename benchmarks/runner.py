@@ -20,8 +20,10 @@ from benchmarks.rows import Figures
 STOPWATCH = Path(__file__).with_name("stopwatch.py")
 DONE_BUT_INCONSISTENT = 3
 PROGRAM = shutil.which("sorites", path=Path(sys.executable).parent) or "sorites"
-# After so many seconds of one command, or of two that take turns, no further repeat begins.
-_REPEATING_SECONDS, _ALTERNATING_SECONDS = 20, 150
+# After so many seconds of one command, no further repeat begins.
+_REPEATING_SECONDS = 15
+# If the first turn of two sides takes longer than so many seconds, they get no more than so many turns.
+_MOST_TURNS = {5: 3, 80: 1}
 
 Found = TypeVar("Found")
 Side = Callable[["Runner"], "Timing"]
@@ -120,9 +122,11 @@ class Runner:
 
     def in_turns(self, first: Side, second: Side) -> tuple[Timing, Timing]:
         """Runs two sides alternately, so that a drift in the machine's speed falls on both."""
-        single, turns = replace(self, repeat=1), list[tuple[Timing, Timing]]()
-        while len(turns) < self.repeat and sum(t.seconds[0] for turn in turns for t in turn) < _ALTERNATING_SECONDS:
-            turns.append((first(single), second(single)))
+        single = replace(self, repeat=1)
+        turns = [(first(single), second(single))]
+        taken = sum(timing.seconds[0] for timing in turns[0])
+        wanted = min([self.repeat, *(most for seconds, most in _MOST_TURNS.items() if taken > seconds)])
+        turns += ((first(single), second(single)) for _ in range(wanted - 1))
         return _alternated([turn[0] for turn in turns]), _alternated([turn[1] for turn in turns])
 
     def _wants_more(self, runs: Sequence[_Run]) -> bool:
