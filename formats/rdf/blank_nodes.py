@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable, Sequence
 
 import polars as pl
 
+from sorites.formats.io.numbering import Numbering
 from sorites.formats.rdf.triple_terms import blank_nodes_in, relabelled, with_blank_nodes
 
 # pyoxigraph gives a node without a label a random number in hexadecimal. Labels that look like ours are renumbered
@@ -44,8 +45,7 @@ class AnonymousNodes:
     """Replaces a parser's random labels by numbers, in order of appearance in one document."""
 
     def __init__(self) -> None:
-        # Polars forgets the numbers when no series of their type is left.
-        self._seen = pl.Series(dtype=pl.Categorical(pl.Categories.random()))
+        self._seen = Numbering()
 
     def numbered(self, triples: pl.DataFrame) -> pl.DataFrame:
         return pl.DataFrame([self.numbered_terms(column) for column in triples])
@@ -57,5 +57,5 @@ class AnonymousNodes:
         generated = terms.str.contains(_GENERATED).arg_true()
         if generated.is_empty():
             return terms
-        numbers = terms.gather(generated).rechunk().cast(self._seen.dtype).to_physical()
-        return terms.clone().scatter(generated, "_:anon" + numbers.cast(pl.String))
+        numbers, _ = self._seen.add(terms.gather(generated))
+        return terms.clone().scatter(generated, "_:anon" + pl.Series(numbers).cast(pl.String))

@@ -58,7 +58,8 @@ class Encoded:
         return tuple(map(encode(self.terms).take, self.columns))
 
     def text_bytes(self) -> int:
-        return sum(int(lengths.sum()) for lengths in self.ids(lambda terms: terms.str.len_bytes().to_numpy()))
+        lengths = self.terms.str.len_bytes().to_numpy()
+        return sum(int(lengths.take(column).sum()) for column in self.columns)
 
     def scoped(self, scope: str) -> Encoded:
         return Encoded(scoped_terms(self.terms, scope), self.columns) if scope else self

@@ -17,7 +17,7 @@ from sorites.formats.io.notes import Reject
 from sorites.formats.io.options import ReadOptions
 from sorites.formats.io.slices import distinct_slices
 from sorites.formats.io.streams import in_parallel
-from sorites.formats.io.text import LineTooLong, line_blocks
+from sorites.formats.io.text import LineTooLong, line_blocks, with_line_feeds
 from sorites.formats.rdf.encoded import Encoded
 from sorites.formats.rdf.graphs import DEFAULT_GRAPH, quad_frame, together
 from sorites.formats.rdf.lines import BadLine, decode_lines
@@ -63,7 +63,7 @@ def parse_lines(block: bytes, options: ReadOptions, quads: bool) -> ParsedLines:
     """Parse a block of whole lines. When `options` say to fail, not all bad lines are reported."""
     offsets = _offsets(block, quads)
     if offsets is None:
-        return parse_lines(block.replace(b"\r\n", b"\n").replace(b"\r", b"\n"), options, quads)
+        return parse_lines(b"".join(with_line_feeds(iter([block]))), options, quads)
     if (slices := distinct_slices(block, offsets)) is None:
         lines, undecodable = decode_lines(block)
         parsed = parse_lines((lines + "\n").str.join().item().encode(), options, quads)

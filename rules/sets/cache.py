@@ -18,6 +18,7 @@ _PARSER = (
     "syntax/parser.py",
     "syntax/calls.py",
     "syntax/constants.py",
+    "syntax/checks.py",
     "program.py",
     "builtins/functions.py",
 )
